@@ -1,0 +1,49 @@
+"""Time one solve in a process of its own, so that its peak memory is its own too."""
+
+import json
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import mdpsolve
+from benchmarks.reference import TRAP_STRENGTH
+
+
+def measure(
+    size: int, force: float, concentration: float, backend: str = "auto", **world: Any
+) -> xr.Dataset:
+    """Return the result, with the attributes `seconds` and `peak_bytes`."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "result.nc")
+        request = json.dumps([str(path), size, force, concentration, backend, world])
+        subprocess.run([sys.executable, "-m", __name__, request], check=True)
+        return mdpsolve.load(path)
+
+
+def _run(
+    path: str, size: int, force: float, concentration: float, backend: str, world: dict
+) -> None:
+    for side in 110, size:  # the first pass loads the compiled code
+        options = world if side == size else {}
+        problem = mdpsolve.Gridworld.random(side, force, concentration, TRAP_STRENGTH, 0, **options)
+        start = time.perf_counter()
+        result = mdpsolve.solve(problem, backend)
+        seconds = time.perf_counter() - start
+    mdpsolve.save(result.assign_attrs(seconds=seconds, peak_bytes=_peak_bytes()), path)
+
+
+def _peak_bytes() -> int:
+    # getrusage would report the parent's peak if that were larger.
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+if __name__ == "__main__":
+    _run(*json.loads(sys.argv[1]))

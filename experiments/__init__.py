@@ -1,0 +1,1 @@
+"""Scripts on the public interface. Run them as `python -m experiments.NAME`."""

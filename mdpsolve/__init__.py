@@ -1,0 +1,54 @@
+"""Find the fastest way to a target through a noisy, disordered world.
+
+The public interface is the names in ``__all__``. Everything else may change.
+
+>>> import mdpsolve
+>>> world = mdpsolve.Gridworld.homogeneous((1, 3), force=0)
+>>> mdpsolve.solve(world).mfpt.values
+array([[1., 0., 1.]])
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mdpsolve._errors import ConvergenceError, InputError
+
+if TYPE_CHECKING:
+    from mdpsolve import plot
+    from mdpsolve._solve import evaluate, solve
+    from mdpsolve.io._netcdf import load, save
+    from mdpsolve.problems.gridworld._world import Gridworld
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that `--help` does not wait for the numerical stack.
+_HOMES = {
+    "Gridworld": "problems.gridworld._world",
+    "evaluate": "_solve",
+    "load": "io._netcdf",
+    "plot": "plot",
+    "save": "io._netcdf",
+    "solve": "_solve",
+}
+
+__all__ = [
+    "ConvergenceError",
+    "Gridworld",
+    "InputError",
+    "evaluate",
+    "load",
+    "plot",
+    "save",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'mdpsolve' has no attribute {name!r}")
+    module = import_module(f"mdpsolve.{_HOMES[name]}")
+    return module if _HOMES[name] == name else getattr(module, name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,27 @@
+"""The processes that share one problem."""
+
+import numpy as np
+
+
+class Team:
+    """A team of one. The MPI team overrides each reduction with a collective one."""
+
+    leads = True
+    """Whether this process returns results and writes files."""
+
+    def sum(self, value: float) -> float:
+        """Return the sum over the team."""
+        return value
+
+    def max(self, value: float) -> float:
+        """Return the maximum over the team."""
+        return value
+
+    def largest(self, values: np.ndarray) -> float:
+        """Return the largest magnitude in a shared array, or inf if it holds a NaN."""
+        local = np.maximum(values.max(initial=0.0), -values.min(initial=0.0))
+        return self.max(np.inf if np.isnan(local) else float(local))
+
+    def all(self, holds: bool | np.bool_) -> bool:
+        """Return whether a condition holds on every process."""
+        return not self.max(not holds)

@@ -1,0 +1,38 @@
+"""Preconditioned BiCGStab, which reports the residual it really reached."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, bicgstab
+
+
+@dataclass(frozen=True)
+class Krylov:
+    """The `Method` of a preconditioner. An iteration is one application of it."""
+
+    preconditioner: Callable[[np.ndarray], np.ndarray]
+    cheapness: int = 1
+    """How many of its iterations cost about one multigrid cycle."""
+
+    def solve(
+        self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
+    ) -> tuple[np.ndarray, int, float]:
+        applications = 0
+
+        def apply(vector: np.ndarray) -> np.ndarray:
+            nonlocal applications
+            applications += 1
+            return self.preconditioner(vector)
+
+        inverse = LinearOperator(matrix.shape, apply, dtype=float)
+        steps = limit * self.cheapness // 2
+        with np.errstate(all="ignore"):
+            solution, _ = bicgstab(matrix, rhs, rtol=tolerance, maxiter=steps, M=inverse)
+            return solution, applications, true_residual(matrix, solution, rhs)
+
+
+def true_residual(matrix: csr_array, solution: np.ndarray, rhs: np.ndarray) -> float:
+    """Return the relative residual, recomputed rather than taken from a solver's recurrence."""
+    return float(np.linalg.norm(rhs - matrix @ solution) / np.linalg.norm(rhs))

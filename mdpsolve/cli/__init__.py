@@ -1,0 +1,5 @@
+"""The `mdpsolve` command."""
+
+from mdpsolve.cli._main import main
+
+__all__ = ["main"]

@@ -1,0 +1,112 @@
+"""Save and load results as netCDF."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mdpsolve._errors import InputError
+from mdpsolve._machine import require_memory
+from mdpsolve._provenance import FORMAT_VERSION
+from mdpsolve.io._atomic import PathLike, as_path, replacing
+
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+
+class MissingFileError(InputError, FileNotFoundError):
+    """An input file does not exist."""
+
+
+def save(result: xr.Dataset, path: PathLike) -> None:
+    """Write a result as compressed netCDF. If that fails, an earlier file at `path` stays whole.
+
+    Examples
+    --------
+    >>> import mdpsolve
+    >>> result = mdpsolve.solve(mdpsolve.Gridworld.homogeneous(3, force=1))
+    >>> save(result, "small.nc")
+    >>> load("small.nc").identical(result)
+    True
+    """
+    if not isinstance(result, xr.Dataset):
+        raise InputError(f"result must be an xarray.Dataset, not {type(result).__name__}")
+    clean = result.drop_encoding()
+    clean.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
+    encoding = {name: _encoding(variable) for name, variable in clean.variables.items()}
+    with replacing(path) as temporary:
+        try:
+            clean.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except (TypeError, ValueError) as failure:
+            raise InputError(f"result cannot be stored as netCDF: {failure}") from failure
+        except RuntimeError as failure:  # how the netCDF library reports a full disk
+            raise OSError(f"{failure}; is the disk full?") from failure
+
+
+def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    if variable.dtype.kind not in "biuf":
+        return {}
+    packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
+    return {"_FillValue": None} | (packing if variable.ndim and variable.size else {})
+
+
+def load(path: PathLike) -> xr.Dataset:
+    """Read a saved result into memory, and close the file. See `save` for an example."""
+    with opened(path) as stored:
+        check_version(stored, path)
+        require_memory(2 * stored.nbytes, str(path))
+        return indexed(stored.load().drop_encoding())
+
+
+def check_version(stored: xr.Dataset, path: PathLike) -> None:
+    """Refuse a file that another program, or a later mdpsolve, wrote."""
+    version = stored.attrs.get("format_version")
+    if not isinstance(version, int | np.integer) or version < 1:
+        raise InputError(f"{path} is netCDF but not an mdpsolve result: it has no format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, newer than the version {FORMAT_VERSION} that "
+            "this mdpsolve reads; upgrade mdpsolve"
+        )
+
+
+def indexed(dataset: xr.Dataset) -> xr.Dataset:
+    """Build the indexes that `opened` leaves out."""
+    axes = {name: dataset[name].variable for name in dataset.dims if name in dataset.coords}
+    return dataset.assign_coords(
+        {name: (name, axis.values, axis.attrs) for name, axis in axes.items()}
+    )
+
+
+def head_of(path: PathLike, size: int) -> bytes:
+    """Return the first bytes of a file, or say why it cannot be read."""
+    try:
+        with as_path(path).open("rb") as file:
+            return file.read(size)
+    except FileNotFoundError:
+        raise MissingFileError(f"cannot read {path}: no such file") from None
+    except OSError as failure:
+        raise InputError(f"cannot read {path}: {failure.strerror}") from None
+
+
+@contextmanager
+def opened(path: PathLike) -> Iterator[xr.Dataset]:
+    """Open a netCDF file without reading any array, so that its sizes can be checked first."""
+    if not head_of(path, 8).startswith(SIGNATURES):
+        raise InputError(f"{path} is not a netCDF file")
+    try:
+        with xr.open_dataset(
+            as_path(path).resolve(),
+            engine="netcdf4",
+            decode_times=False,
+            decode_timedelta=False,
+            create_default_indexes=False,
+        ) as stored:
+            yield stored
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, AttributeError) as failure:
+        reason = getattr(failure, "strerror", None) or failure
+        raise InputError(f"{path} is truncated or damaged ({reason})") from failure

@@ -1,0 +1,1 @@
+"""The one policy iteration. Nothing here knows a lattice or a file."""

@@ -1,0 +1,96 @@
+"""Howard's policy iteration: evaluate, improve, repeat."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mdpsolve._wide import Wide
+from mdpsolve.iteration._iterate import Iterate
+from mdpsolve.iteration._protocols import Backend, Equation
+
+_PATIENCE = 3
+
+
+class Step(NamedTuple):
+    """One iteration, as reported to a `progress` callback and kept in a result's history."""
+
+    iteration: int
+    """Counts from 1. The sweeps before the first evaluation report as iteration 0."""
+    changed: int
+    """States whose action then changed."""
+    defect: float
+    """The largest Bellman defect relative to the cost; NaN during the first sweeps."""
+    linear_iterations: int
+    """Linear iterations of this evaluation; in iteration 0, the sweeps so far."""
+    method: str
+
+
+class Observer(Protocol):
+    """Told of each step, with a value and a policy that the iteration can resume from."""
+
+    def __call__(self, step: Step, value: np.ndarray, policy: np.ndarray | None) -> None: ...
+
+
+def policy_iteration(
+    current: Iterate, backend: Backend, observe: Observer, max_iterations: int
+) -> tuple[Iterate, list[Step]]:
+    """Iterate until the policy is stable and evaluated, or no method makes progress."""
+    equation, history = current.equation, []
+    states = max(equation.team.sum(current.policy.size), 1)
+    changed, stalled = int(states), _stall_detector()
+    for iteration in range(1, max_iterations + 1):
+        if changed:
+            backend.set_up(equation.generator(current.policy), changed / states)
+            stalled = _stall_detector()
+        spent = backend.iterations
+        # Loose evaluations can keep a policy wandering, so a long run tightens them.
+        evaluated = current = current.evaluated(backend, changed / states * 0.8**iteration)
+        wanted = evaluated.changes_from(evaluated.greedy)
+        if wanted and (current := evaluated.improved()) is not evaluated:
+            current = current.swept()
+        changed = evaluated.changes_from(current.policy)
+
+        spent = backend.iterations - spent
+        history.append(Step(iteration, changed, _relative_defect(evaluated), spent, backend.method))
+        observe(history[-1], current.value.high, current.policy)
+        if not changed:
+            excess = current.excess()
+            if excess <= 1 and not wanted:
+                break
+            if stalled(excess):
+                if excess <= 1 or not backend.fall_back():
+                    break
+                stalled = _stall_detector()
+    return current, history
+
+
+def warm_start(
+    equation: Equation, value: np.ndarray | None, policy: np.ndarray | None, observe: Observer
+) -> Iterate:
+    """Return the iterate to start from: the one given, or what sweeps alone can reach."""
+    if policy is None:
+        for sweeps, estimate in equation.approach(value):
+            value = estimate
+            observe(Step(0, 0, np.nan, sweeps, "sweeps"), value, None)
+    if value is None:
+        value = np.zeros(equation.least_cost.size)
+    return Iterate.at(equation, Wide.of(value), policy)
+
+
+def _stall_detector() -> Callable[[float], bool]:
+    """Return a function that tells when the numbers it is given have stopped halving."""
+    seen: list[float] = []
+
+    def stalled(excess: float) -> bool:
+        seen.append(excess)
+        return len(seen) > _PATIENCE and not min(seen[-_PATIENCE:]) < min(seen[:-_PATIENCE]) / 2
+
+    return stalled
+
+
+def _relative_defect(iterate: Iterate) -> float:
+    cost, team = iterate.equation.least_cost, iterate.equation.team
+    if team.all(cost.min(initial=np.inf) > 0):
+        return team.largest(iterate.defect / cost)
+    return team.largest(iterate.defect) / (team.largest(iterate.value.high) or 1.0)

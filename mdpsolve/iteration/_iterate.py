@@ -1,0 +1,75 @@
+"""A value and a policy, with the steps that policy iteration takes on them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mdpsolve._wide import Wide
+from mdpsolve.iteration._improvement import improve, residual_of
+from mdpsolve.iteration._protocols import MIXED, Backend, Equation
+
+_LOOSEST, _ROUTINE, _TIGHTEST = 0.1, 1e-3, 1e-8
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """A value, a proper policy, and how far they are from solving the equation."""
+
+    equation: Equation
+    value: Wide
+    policy: np.ndarray
+    advantage: np.ndarray
+    accuracy: np.ndarray
+    residual: np.ndarray
+    """The advantages of `policy`: zero once it is evaluated."""
+    greedy: np.ndarray
+    defect: np.ndarray
+    """The least advantages: zero at the optimum."""
+
+    @classmethod
+    def at(cls, equation: Equation, value: Wide, policy: np.ndarray | None = None) -> "Iterate":
+        """Measure a value against the equation. With no policy, start from a proper one."""
+        advantage, accuracy = equation.advantage(value), equation.accuracy(value.high)
+        current = np.full(accuracy.size, MIXED, np.int32) if policy is None else policy
+        greedy, defect = improve(current, advantage, equation.first, accuracy)
+        if policy is None:
+            policy = equation.first_policy(greedy, defect)
+        residual = residual_of(policy, advantage, equation.first)
+        return cls(equation, value, policy, advantage, accuracy, residual, greedy, defect)
+
+    def excess(self) -> float:
+        """Return the factor by which the residual must still fall."""
+        return self.equation.team.largest(self.residual / self.accuracy)
+
+    def changes_from(self, policy: np.ndarray) -> int:
+        """Count the states where `policy` differs from this one."""
+        return int(self.equation.team.sum(int(np.count_nonzero(policy != self.policy))))
+
+    def evaluated(self, backend: Backend, unsettled: float) -> "Iterate":
+        """Correct the value by one solve of the policy's system, with the residual as source.
+
+        Digits won now are lost again if the policy changes, so the solve is the looser the more
+        `unsettled` the policy is, from 0 to 1.
+        """
+        needed = _LOOSEST / max(self.excess(), 1.0)
+        tolerance = max(needed, min(_ROUTINE, unsettled / 10), _TIGHTEST)
+        # Rounding noise on huge values would hide real residuals elsewhere from a norm.
+        source = np.where(np.abs(self.residual) > self.accuracy / 256, self.residual, 0.0)
+        correction = backend.solve(source, tolerance)
+        return Iterate.at(self.equation, self.value.plus(correction), self.policy)
+
+    def improved(self) -> "Iterate":
+        """Switch to the greedy policy, unless the value is too rough to trust it."""
+        residual = residual_of(self.greedy, self.advantage, self.equation.first)
+        if not self.equation.is_proper(self.greedy, residual, self.accuracy):
+            return self
+        return replace(self, policy=self.greedy, residual=residual)
+
+    def swept(self) -> "Iterate":
+        """Look further ahead with Bellman sweeps, which cost far less than an evaluation."""
+        value = self.equation.sweep(self.value.high, self.defect)
+        if value is None:
+            return self
+        ahead = Iterate.at(self.equation, Wide.of(value), self.policy)
+        improved = ahead.improved()
+        return self if improved is ahead else improved

@@ -1,0 +1,79 @@
+"""All that the iteration knows of a problem and of a back end."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mdpsolve._team import Team
+from mdpsolve._wide import Wide
+
+MIXED = -1
+"""In a policy, the action whose rates are the mean over all actions: proper wherever any is."""
+
+
+class Equation(Protocol):
+    """A Bellman equation, min over a of advantage(s, a) = 0, on this process's states.
+
+    The advantage of an action is its cost plus the drift of the value under it. Arrays are flat,
+    per state or per state-action pair. A state whose value is fixed at 0 has zero advantages.
+    """
+
+    team: Team
+    first: np.ndarray
+    """The pairs of state s are first[s]:first[s + 1]."""
+    least_cost: np.ndarray
+    """Per state, a lower bound on the cost of its actions; inf where the value is fixed."""
+    data_error: float
+    """The most that rounding the coefficients can have changed any value, relatively."""
+
+    def approach(self, value: np.ndarray | None) -> Iterator[tuple[int, np.ndarray]]:
+        """Sweep towards a first estimate, from `value` if given. Yield (sweeps, value) at times."""
+
+    def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Return a proper policy to start from, given the greedy one and its advantages."""
+
+    def sweep(self, value: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
+        """Return `value` after some Bellman sweeps, or None where they would not help."""
+
+    def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
+        """Return each pair's advantage, with `cost` (per state) in place of its own if given."""
+
+    def generator(self, policy: np.ndarray) -> csr_array:
+        """Return the M-matrix A of a policy, so that its advantages are cost - A value."""
+
+    def is_proper(self, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray) -> bool:
+        """Return whether a policy with these advantages is sure to reach a target."""
+
+    def accuracy(self, value: np.ndarray) -> np.ndarray:
+        """Return, per state, the defect at which the equation counts as solved."""
+
+    def rounding(self, value: np.ndarray) -> np.ndarray:
+        """Return, per state, a bound on the rounding error of an advantage near zero."""
+
+    def signed_costs(self, policy: np.ndarray) -> np.ndarray | None:
+        """Return the cost of each state's action if any cost is negative, else None."""
+
+    def tie_scales(self, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return, per state, the scale that gaps are measured on and the noise in them."""
+
+
+class Backend(Protocol):
+    """A solver for the linear systems of a sequence of policies."""
+
+    iterations: int
+    """Linear iterations so far."""
+
+    @property
+    def method(self) -> str:
+        """The preconditioner or factorisation now in use."""
+
+    def set_up(self, generator: csr_array, changed: float) -> None:
+        """Take the matrix of a new policy, which differs in the fraction `changed` of its rows."""
+
+    def solve(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
+        """Solve for `rhs`, aiming at the relative residual `tolerance`."""
+
+    def fall_back(self) -> bool:
+        """Move on to a sturdier method. Return False if none is left."""

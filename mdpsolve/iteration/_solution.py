@@ -1,0 +1,77 @@
+"""The one place that judges an iteration: a solution with its ties and bound, or an error."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdpsolve._errors import ConvergenceError
+from mdpsolve.iteration._bound import error_bound
+from mdpsolve.iteration._howard import Observer, Step, policy_iteration, warm_start
+from mdpsolve.iteration._improvement import tied
+from mdpsolve.iteration._protocols import Backend, Equation
+
+_EXACT_TIE = 1e-10
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a user asks of the iteration."""
+
+    tolerance: float = 1e-6
+    tie_tolerance: float = 1e-6
+    max_iterations: int = 1000
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The outcome on this process's states, in the equation's units."""
+
+    value: np.ndarray
+    policy: np.ndarray
+    optimal: np.ndarray
+    error_bound: float
+    proved: bool
+    history: list[Step]
+
+
+def solve_equation(
+    equation: Equation,
+    backend: Backend,
+    settings: Settings,
+    observe: Observer = lambda step, value, policy: None,
+    start: tuple[np.ndarray | None, np.ndarray | None] = (None, None),
+) -> Solution:
+    """Run policy iteration, from a (value, policy) if given, and vouch for the outcome."""
+    with np.errstate(over="ignore", invalid="ignore"):  # both end in an infinite bound
+        last, history = policy_iteration(
+            warm_start(equation, *start, observe), backend, observe, settings.max_iterations
+        )
+        unfinished = history[-1].changed or last.excess() > 1
+        if unfinished and len(history) == settings.max_iterations:
+            raise ConvergenceError(
+                f"policy iteration did not converge within max_iterations={len(history)} (the "
+                f"defect is {history[-1].defect:.1e}); allow more iterations"
+            )
+        bound, proved = error_bound(last, backend, settings.tolerance)
+    if not bound <= settings.tolerance:
+        raise ConvergenceError(_explain(bound, settings, backend))
+
+    scale, noise = equation.tie_scales(last.value.high)
+    tolerance = max(settings.tie_tolerance, _EXACT_TIE)
+    optimal, _ = tied(last.advantage, equation.first, scale, noise, tolerance)
+    policy = last.policy
+    if proved:
+        # The lowest of the exactly tied actions does not depend on the path the iteration took.
+        policy = tied(last.advantage, equation.first, scale, 0 * noise, _EXACT_TIE)[1]
+    optimal[equation.first[:-1] + policy] = True
+    return Solution(last.value.high, policy, optimal, bound, proved, history)
+
+
+def _explain(bound: float, settings: Settings, backend: Backend) -> str:
+    cause = f"the error bound {bound:.1e} stays above the tolerance {settings.tolerance:.1e}"
+    if bound < 1e-2:
+        return f"{cause}; pass a larger tolerance if that accuracy is enough"
+    return (
+        f"{cause}, even with {backend.method}: the target is reached too rarely for floating "
+        "point; try a smaller problem, a stronger control or a narrower range of costs"
+    )

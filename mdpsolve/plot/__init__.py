@@ -1,0 +1,10 @@
+"""Figures from results.
+
+Each function draws on the matplotlib axes `ax`, or on new ones, and returns them. Row y = 0 is at
+the top, so a map looks the way its file does.
+"""
+
+from mdpsolve.plot._fields import mfpt
+from mdpsolve.plot._policy import policy
+
+__all__ = ["mfpt", "policy"]

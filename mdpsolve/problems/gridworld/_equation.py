@@ -1,0 +1,184 @@
+"""The lattice's Bellman equation, slowness + min over a of drift_a = 0, on one block.
+
+drift_a(s) is the sum over hops e of w(a, e) (T[s + e] - T[s]), and T = 0 on targets. Slowness is
+only a source term, so the matrix of a policy does not depend on the traps.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from mdpsolve._errors import ConvergenceError
+from mdpsolve._machine import in_threads
+from mdpsolve._wide import EPS, Wide
+from mdpsolve.iteration._protocols import MIXED
+from mdpsolve.problems.gridworld._block import Block
+from mdpsolve.problems.gridworld._kernels import advantages, generator_rows
+from mdpsolve.problems.gridworld._sweeps import Sweeps
+
+_ACCURACY = 1e-11
+"""The defect to reach, as a fraction of the least slowness."""
+_SWEEPS_PAY = 0.015
+"""The bias above which sweeps alone come near the optimum sooner than evaluations do."""
+_GENTLE = 2.0
+"""The bias times the lattice's extent below which no policy can hold the particle back."""
+_SITES_PER_THREAD = 50_000
+
+
+class LatticeEquation:
+    """The `Equation` of a lattice. `links` and `rates` come with their halo, `slowness` without.
+
+    Rates and slowness are rescaled by powers of two, which is exact, to keep clear of overflow.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        slowness: np.ndarray,
+        links: np.ndarray,
+        rates: Wide,
+        *,
+        extent: float,
+        flowing: bool = False,
+    ) -> None:
+        self.block, self.team, self.links = block, block.team, links
+        self._extent, self._flowing = extent, flowing
+        self.free = links[block.inner].ravel() != 0
+        self.actions = rates.high.shape[0]
+        self.first = np.arange(0, self.actions * (self.free.size + 1), self.actions)
+        self.sites = int(self.team.sum(self.free.size))
+        # A value is a ratio of polynomials in the rates, with positive coefficients and degree at
+        # most n. So rates that are each off by one ulp change it by at most 2 n ulp.
+        self.data_error = 2 * EPS * self.sites
+
+        w = rates.high
+        rate_exponent = math.frexp(self.team.largest(w))[1]
+        self.rates = Wide(*(self._as_rows(np.ldexp(part, -rate_exponent)) for part in rates))
+        total = w.sum(axis=1)
+        self.bias = self.team.largest(np.hypot(w[:, 0] - w[:, 1], w[:, 2] - w[:, 3]) / total)
+        """The largest mean displacement per hop: f / 4 at weak force, 1 at strong."""
+        self._contrast = self.team.largest(1 - w.min(axis=0) / w.max(axis=0))
+
+        least = -self.team.max(-np.min(slowness.ravel(), where=self.free, initial=np.inf))
+        cost_exponent = math.frexp(least)[1] - 1 if least < np.inf else 0
+        with np.errstate(over="ignore"):
+            cost = np.where(self.free, np.ldexp(slowness.ravel(), -cost_exponent), 0.0)
+        self._time_exponent = cost_exponent - rate_exponent
+        self._cost = block.extend(cost)
+        self.least_cost = np.where(self.free, cost, np.inf)
+
+    def _as_rows(self, rates: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(np.broadcast_to(rates, (*rates.shape[:3], self.links.shape[1])))
+
+    def times(self, value: np.ndarray) -> np.ndarray:
+        """Convert a solution to passage times on the owned block."""
+        with np.errstate(over="ignore"):
+            times = np.where(self.free, np.ldexp(value, self._time_exponent), 0.0)
+        if not self.team.all(np.all(~self.free | ((times > 1e-307) & (times < np.inf)))):
+            raise ConvergenceError(
+                "the passage times lie outside the range of floating point; rescale the slowness"
+            )
+        return times.reshape(self.block.owned_shape)
+
+    @property
+    def gentle(self) -> bool:
+        """Whether diffusion dominates across the whole lattice, under every policy."""
+        return self.bias * self._extent < _GENTLE
+
+    def approach(self, value: np.ndarray | None) -> Iterator[tuple[int, np.ndarray]]:
+        """Sweep down from an upper bound, so that a front of good values spreads from the target.
+
+        From below, values behind a deep trap would have to count up to its depth.
+        """
+        if self.actions == 1 or self.gentle or (self.bias < _SWEEPS_PAY and not self._flowing):
+            return
+        perimeter = sum(self.block.shape)
+        ceiling = 4 * self.team.largest(self._cost) * max(self.sites, 4 * perimeter / self.bias)
+        sweeps = self._sweeps(ceiling * self.free if value is None else value, ceiling)
+        sweeps.set_relaxation(over=True)
+        budget = (2 * perimeter + 100 / max(self.bias, _SWEEPS_PAY)) * (4 if self._flowing else 1)
+        while sweeps.run(512):
+            if sweeps.count > budget:
+                sweeps.set_relaxation(over=False)  # damp the ripples that over-relaxation leaves
+                sweeps.run(16)
+                break
+            yield sweeps.count, sweeps.value()
+        yield sweeps.count, sweeps.value()
+
+    def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Without a flow the mixed policy is free diffusion, which is safe on any lattice."""
+        if (
+            self.actions == 1
+            or (self._flowing and not self.gentle)
+            or self._descends(residual, 0.0)
+        ):
+            return greedy
+        return np.full_like(greedy, MIXED)
+
+    def sweep(self, value: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
+        resolved = np.abs(defect) > 1e3 * EPS * np.abs(value)
+        if self.actions == 1 or self.gentle or self.team.all(not resolved.any()):
+            return None
+        sweeps = self._sweeps(value, 1e300)
+        sweeps.run(128 if self.bias > _SWEEPS_PAY else 32)
+        return sweeps.value()
+
+    def _sweeps(self, value: np.ndarray, ceiling: float) -> Sweeps:
+        extended = self.block.extend(value * self.free)
+        return Sweeps(self.block, extended, self._cost, self.links, self.rates.high, ceiling)
+
+    def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
+        block, ny = self.block, self.links.shape[0]
+        source = self._cost if cost is None else block.extend(cost)
+        high, low = (block.extend(part) for part in value)
+        out = np.empty((*self.links.shape, self.actions))
+        threads = max(1, min(block.threads, self.links.size // _SITES_PER_THREAD))
+        shares = [(ny * k // threads, ny * (k + 1) // threads) for k in range(threads)]
+        fields = high, low, source, self.links, *self.rates
+        in_threads(advantages, [(*fields, *rows, out) for rows in shares])
+        return out[block.inner].ravel()
+
+    def generator(self, policy: np.ndarray) -> csr_array:
+        (top, _), (left, _) = self.block.padding
+        policy = policy.reshape(self.block.owned_shape)
+        arrays = generator_rows(policy, self.links, self.rates.high, self._numbers, top, left)
+        matrix = csr_array(arrays, shape=(policy.size, self.sites))
+        if self.block.has_halo:  # neighbours across a seam come out of order, or twice
+            matrix.sum_duplicates()
+        return matrix
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        """Each site's column in the matrix, complemented where its value is fixed."""
+        dtype = np.int32 if 5 * self.sites < 2**31 else np.int64
+        numbers = np.arange(self.free.size, dtype=dtype) + self.block.first_site
+        return self.block.extend(np.where(self.free, numbers, ~numbers))
+
+    def is_proper(self, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray) -> bool:
+        return self.gentle or self._descends(residual, accuracy)
+
+    def _descends(self, residual: np.ndarray, accuracy: np.ndarray | float) -> bool:
+        """Return whether the value falls at half the rate of time or more, from every site.
+
+        The policy then takes at most twice that value. Every policy reaches the target in exact
+        arithmetic, but one that fails this test may take too long for floating point to tell.
+        """
+        return self.team.all(np.all(residual < self.least_cost / 2 + accuracy))
+
+    def accuracy(self, value: np.ndarray) -> np.ndarray:
+        return _ACCURACY + 1024 * EPS**2 * np.abs(value)
+
+    def rounding(self, value: np.ndarray) -> np.ndarray:
+        # The terms of an advantage near zero cancel, so none much exceeds the value itself.
+        return 256 * EPS**2 * np.abs(value) * self.free
+
+    def signed_costs(self, policy: np.ndarray) -> None:
+        return None
+
+    def tie_scales(self, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        # Defects add up along a path of some thousand hops, and enter a gap through the contrast
+        # between two actions' rates.
+        return self.least_cost, 1e3 * self._contrast * self.accuracy(value) + self.rounding(value)

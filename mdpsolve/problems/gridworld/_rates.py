@@ -1,0 +1,73 @@
+"""Rate laws, and the hop rates w(a, e) that they give."""
+
+from collections.abc import Callable
+from decimal import Context, Decimal, localcontext
+from typing import NamedTuple
+
+import numpy as np
+
+from mdpsolve import _checks
+from mdpsolve._errors import InputError
+from mdpsolve._wide import Wide
+
+ACTIONS = ("+x", "-x", "+y", "-y")
+STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
+"""The unit vector (y, x) of each action, and of each hop."""
+
+_SMALLEST, _LARGEST = 1e-150, 1e150
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+class RateLaw(NamedTuple):
+    """The rate w(u) of a hop with the force u along it."""
+
+    name: str
+    rate: Function
+
+
+# These also take an array of Decimals, for which NumPy calls each element's own `exp`.
+_LAWS = {
+    law.name: law
+    for law in (
+        RateLaw("arrhenius", lambda u: np.exp(u / 2)),
+        RateLaw("linear", lambda u: 1 + u / 2),
+        RateLaw("glauber", lambda u: 2 / (1 + np.exp(-u))),
+    )
+}
+
+
+def as_rate_law(rate_law: str | Function) -> RateLaw:
+    """Look up a law by name, or wrap a user's function."""
+    if callable(rate_law):
+        return RateLaw(f"function {getattr(rate_law, '__name__', 'object')}", rate_law)
+    return _LAWS[_checks.choice("rate_law", rate_law, _LAWS)]
+
+
+def hop_rates(law: RateLaw, force: float, flow: np.ndarray | None = None) -> Wide:
+    """Return w[action, hop, y, x]. Without a flow, y and x have length one."""
+    along = (force * (STEPS @ STEPS.T))[:, :, None, None]
+    if flow is not None:
+        along = along + np.einsum("yxk,ek->eyx", flow, STEPS)
+    rates = checked_rates(law, along)
+    if flow is not None or law.name not in _LAWS:
+        return Wide(rates, np.zeros((4, 4, 1, 1)))
+    # The digits beyond a float's keep actions apart at very weak force.
+    with localcontext(Context(prec=40)):
+        exactly = np.frompyfunc(Decimal, 1, 1)
+        return Wide(rates, (law.rate(exactly(along)) - exactly(rates)).astype(float))
+
+
+def checked_rates(law: RateLaw, along: np.ndarray) -> np.ndarray:
+    """Apply a law, and refuse rates that are not positive or that floating point cannot hold."""
+    with np.errstate(all="ignore"):
+        rates = _checks.real_array("the result of rate_law", law.rate(along.copy()))
+    if rates.shape != along.shape:
+        raise InputError("rate_law must be vectorised: one rate for each force in an array")
+    if (bad := ~((rates >= _SMALLEST) & (rates <= _LARGEST))).any():
+        where = _checks.first_true(bad)
+        raise InputError(
+            f"rate_law {law.name!r} gives the rate {rates[where]:g} at a force of {along[where]:g} "
+            f"along a hop; rates must be positive, from {_SMALLEST:g} to {_LARGEST:g}"
+        )
+    return np.ascontiguousarray(rates, dtype=float)

@@ -1,0 +1,117 @@
+"""Compiled red-black Bellman sweeps.
+
+Rows are padded to an odd width, so the parity of a site's flat index is its colour on a
+checkerboard. Each colour is stored as its own array, which makes half a sweep one loop of unit
+stride that the compiler vectorises. Unsigned indices spare it a test for negative ones.
+"""
+
+import numpy as np
+from numba import uint64
+
+from mdpsolve._compiled import compiled, compiled_loosely
+
+TILE = 32
+"""The side of the squares of sites that are swept or left alone together."""
+
+
+@compiled_loosely
+def sweep_runs(
+    value: np.ndarray,
+    cost: np.ndarray,
+    links: np.ndarray,
+    uniform: tuple[float, float, float, float],
+    varying: np.ndarray | None,
+    ceiling: float,
+    width: int,
+    runs: np.ndarray,
+    levels: int,
+    span: tuple[int, int, int, int],
+) -> None:
+    """Take `levels` half sweeps of T += step (cost + min drift) on the index ranges `runs`.
+
+    Each half sweep follows one row behind the one before, so all find their data in the cache.
+    Only span = (start, stop, d_start, d_stop) is swept; its ends move by d rows per half sweep.
+    The rates are `uniform` = (along, against, across, step), or `varying[colour]`: 16 rates
+    and the step.
+    """
+    start, stop, d_start, d_stop = span
+    half, row = uint64(width // 2), width // 2 + 1
+    along, against, across, step = uniform
+    one, chunk = uint64(1), max(row, 1024)
+    position = np.zeros(levels, np.int64)
+    for front in range(start - levels * row, stop + 2 * levels * row, chunk):
+        for level in range(levels):
+            low = max(front - level * row, start + d_start * level * row)
+            high = min(front + chunk - level * row, stop + d_stop * level * row)
+            own, other = uint64(level & 1), uint64(1 - (level & 1))
+            while position[level] < len(runs) and runs[position[level], 1] <= low:
+                position[level] += 1
+            for run in range(position[level], len(runs)):
+                if runs[run, 0] >= high:
+                    break
+                begin = max(low, runs[run, 0])
+                count = min(high, runs[run, 1]) - begin
+                for k in range(count):
+                    i = uint64(begin) + uint64(k)
+                    here, hops, j = value[own, i], links[own, i], i + own
+                    d0, d1 = value[other, j] - here, value[other, j - one] - here
+                    d2, d3 = value[other, j + half] - here, value[other, j - half - one] - here
+                    d0, d1 = d0 if hops & 1 else 0.0, d1 if hops & 2 else 0.0
+                    d2, d3 = d2 if hops & 4 else 0.0, d3 if hops & 8 else 0.0
+                    if varying is None:
+                        x = min(along * d0 + against * d1, along * d1 + against * d0)
+                        y = min(along * d2 + against * d3, along * d3 + against * d2)
+                        drift = min(x + across * (d2 + d3), y + across * (d0 + d1))
+                    else:
+                        drift, step = 1e300, varying[own, 16, i]
+                        for a in range(0, 16, 4):
+                            x = varying[own, a, i] * d0 + varying[own, a + 1, i] * d1
+                            y = varying[own, a + 2, i] * d2 + varying[own, a + 3, i] * d3
+                            drift = min(drift, x + y)
+                    value[own, i] = min(here + step * (cost[own, i] + drift), ceiling)
+
+
+@compiled
+def runs_of(active: np.ndarray, ny: int, width: int, origin: int) -> np.ndarray:
+    """Return the sorted index ranges that cover the active tiles."""
+    runs, n = np.empty((ny * (active.shape[1] // 2 + 1), 2), np.int64), 0
+    for y in range(ny):
+        for tile in range(active.shape[1]):
+            if active[y // TILE, tile]:
+                start = (origin + y * width + tile * TILE) // 2
+                stop = (origin + y * width + min((tile + 1) * TILE, width) + 1) // 2
+                if n == 0 or runs[n - 1, 1] < start:
+                    runs[n, 0] = start
+                    n += 1
+                runs[n - 1, 1] = stop
+    return runs[:n]
+
+
+@compiled
+def tiles_to_sweep(
+    value: np.ndarray,
+    before: np.ndarray,
+    suspect: np.ndarray,
+    ny: int,
+    width: int,
+    origin: int,
+    noise: float,
+) -> np.ndarray:
+    """Return the tiles in or beside which a value has moved since `before`, and update that."""
+    active = np.zeros_like(suspect)
+    for y in range(ny):
+        band = y // TILE
+        for tile in range(suspect.shape[1]):
+            if suspect[band, tile]:
+                start = (origin + y * width + tile * TILE + 1) // 2
+                stop = (origin + y * width + min((tile + 1) * TILE, width) + 1) // 2
+                moved = False
+                for k in range(stop - start):
+                    i = uint64(start) + uint64(k)
+                    moved |= abs(value[i] - before[i]) > noise * abs(value[i])
+                    before[i] = value[i]
+                if moved:
+                    for near in range(max(band - 1, 0), min(band + 2, active.shape[0])):
+                        for beside in range(max(tile - 1, 0), min(tile + 2, active.shape[1])):
+                            active[near, beside] = True
+    return active

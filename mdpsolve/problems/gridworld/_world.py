@@ -1,0 +1,174 @@
+"""The lattice problem as a user states it."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdpsolve import _checks
+from mdpsolve._errors import InputError
+from mdpsolve._machine import require_memory
+from mdpsolve.problems.gridworld import _geometry
+from mdpsolve.problems.gridworld._landscapes import Given, Landscape, Plain, Traps
+from mdpsolve.problems.gridworld._rates import Function, as_rate_law, checked_rates
+
+Size = int | tuple[int, int]
+
+
+class Gridworld:
+    """A particle on a square lattice, pushed towards a target by a force of fixed size.
+
+    Under action ``a``, the hop along the unit vector ``e`` from site ``s`` has the rate
+    ``exp(force / 2 * a.e) / slowness[s]``. Sites are indexed ``(y, x)``, and actions 0 to 3 are
+    ``+x, -x, +y, -y``. A Gridworld copies its arguments and does not change.
+
+    Parameters
+    ----------
+    slowness : array_like, shape (ny, nx)
+        The inverse of each site's hop rate at zero force: 1 on a plain site, large on a trap.
+    force : float
+        ``F d / kT``, zero or more.
+    target : (y, x), list of (y, x), or boolean mask, optional
+        The sites to reach. The default is ``(ny // 2, nx // 2)``.
+    walls : boolean mask, optional
+        Sites that cannot be entered. Their slowness is ignored.
+    periodic : bool
+        Join opposite edges instead of reflecting at them.
+    flow : array_like, shape (ny, nx, 2) or (2,), optional
+        A fixed force added to the control, with components ``(y, x)``.
+    rate_law : {"arrhenius", "linear", "glauber"} or function
+        The rate of a hop, as a vectorised function of the force along it.
+
+    Examples
+    --------
+    >>> Gridworld([[1, 1, 1], [1, 1, 500]], force=2, target=(0, 0))
+    <Gridworld 2x3, force 2>
+    """
+
+    def __init__(
+        self,
+        slowness: ArrayLike,
+        force: float,
+        target: ArrayLike | None = None,
+        *,
+        walls: ArrayLike | None = None,
+        periodic: bool = False,
+        flow: ArrayLike | None = None,
+        rate_law: str | Function = "arrhenius",
+    ) -> None:
+        landscape: Any = slowness
+        if not isinstance(landscape, Landscape):
+            landscape = _checks.real_array("slowness", slowness)
+            if landscape.ndim != 2 or not landscape.size:
+                raise InputError(
+                    f"slowness must be a non-empty 2-D array, not of shape {landscape.shape}"
+                )
+        shape = landscape.shape
+        self._walls = None if walls is None else _geometry.as_mask("walls", walls, shape)
+        if isinstance(landscape, np.ndarray):
+            require_memory(11 * landscape.size, f"a {shape[0]}x{shape[1]} lattice")
+            landscape = Given.checked(landscape, self._walls)
+        self._landscape: Landscape = landscape
+        self._force = _checks.number("force", force, low=0)
+        self._targets = _as_targets(target, shape, self._walls)
+        if np.ndim(periodic) or periodic not in (True, False):
+            raise InputError(f"periodic must be True or False, not {periodic!r}")
+        self._periodic = bool(periodic)
+        self._flow = None if flow is None else _as_flow(flow, shape)
+        self._law = as_rate_law(rate_law)
+        reach = self._force + (0 if self._flow is None else np.abs(self._flow).max())
+        checked_rates(self._law, np.array([-reach, 0.0, reach]))
+
+    @classmethod
+    def homogeneous(
+        cls, size: Size, force: float, target: Any = None, **options: Any
+    ) -> "Gridworld":
+        """Make a lattice of `size` n or (ny, nx) with no traps. Other arguments are the class's.
+
+        >>> Gridworld.homogeneous((3, 5), force=1).shape
+        (3, 5)
+        """
+        landscape: Any = Plain(_geometry.as_shape(size))
+        return cls(landscape, force, target, **options)
+
+    @classmethod
+    def random(
+        cls,
+        size: Size,
+        force: float,
+        concentration: float,
+        trap_strength: float,
+        seed: int = 0,
+        target: Any = None,
+        **options: Any,
+    ) -> "Gridworld":
+        """Make a lattice whose sites are traps with probability `concentration`.
+
+        A trap has the slowness `trap_strength`. A `seed` gives the same landscape in every release
+        and on any number of MPI ranks. Other arguments are the class's.
+
+        >>> Gridworld.random((1, 4), force=1, concentration=0.1, trap_strength=9, seed=0).slowness
+        array([[1., 1., 9., 9.]])
+        """
+        landscape: Any = Traps(
+            _geometry.as_shape(size),
+            _checks.number("concentration", concentration, 0, 1),
+            _checks.positive("trap_strength", trap_strength),
+            _checks.whole("seed", seed),
+        )
+        return cls(landscape, force, target, **options)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The number of sites, (ny, nx)."""
+        return self._landscape.shape
+
+    @property
+    def force(self) -> float:
+        """The size of the control, F d / kT."""
+        return self._force
+
+    @property
+    def slowness(self) -> np.ndarray:
+        """The slowness of every site, read-only."""
+        slowness = self._landscape.block(*self._everywhere(bytes_per_site=24))
+        slowness.flags.writeable = False
+        return slowness
+
+    @property
+    def target(self) -> np.ndarray:
+        """The mask of the targets."""
+        return _geometry.mark(self._targets, *self._everywhere(bytes_per_site=1))
+
+    @property
+    def walls(self) -> np.ndarray:
+        """The mask of the walls, read-only."""
+        return np.broadcast_to(False, self.shape) if self._walls is None else self._walls
+
+    def _everywhere(self, bytes_per_site: int) -> tuple[slice, slice]:
+        ny, nx = self.shape
+        require_memory(bytes_per_site * ny * nx, f"a {ny}x{nx} lattice")
+        return slice(0, ny), slice(0, nx)
+
+    def __repr__(self) -> str:
+        return f"<Gridworld {self.shape[0]}x{self.shape[1]}, force {self.force:g}>"
+
+
+def _as_targets(target: Any, shape: tuple[int, int], walls: np.ndarray | None) -> np.ndarray:
+    centre = shape[0] // 2, shape[1] // 2
+    targets = _geometry.as_sites("target", centre if target is None else target, shape)
+    if walls is not None and (buried := walls[tuple(targets.T)]).any():
+        y, x = targets[np.argmax(buried)]
+        raise InputError(f"target (y, x) = ({y}, {x}) is inside a wall; choose an open site")
+    return targets
+
+
+def _as_flow(flow: ArrayLike, shape: tuple[int, int]) -> np.ndarray:
+    field = np.array(_checks.real_array("flow", flow), dtype=float)
+    if field.shape not in ((2,), (*shape, 2)):
+        raise InputError(f"flow must have shape {(*shape, 2)} or (2,), not {field.shape}")
+    field = np.broadcast_to(field, (*shape, 2))
+    if not np.isfinite(field).all():
+        site = _checks.first_true(~np.isfinite(field))[:2]
+        raise InputError(f"flow must be finite, but is {field[site]} at site (y, x) = {site}")
+    return field

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import mdpsolve
+from mdpsolve.backends import _amg
+from mdpsolve.backends._krylov import Krylov
+
+WORLD = mdpsolve.Gridworld.random(40, 0.01, 0.05, 100, 0)
+
+
+def stalling(matrix):
+    return Krylov(np.zeros_like)
+
+
+def diverging(matrix):
+    return Krylov(lambda vector: vector * np.nan)
+
+
+def failing(matrix):
+    raise RuntimeError("singular coarse grid")
+
+
+@pytest.mark.parametrize("broken", [stalling, diverging, failing])
+def test_next_preconditioner_takes_over_and_is_recorded(broken, monkeypatch):
+    expected = mdpsolve.solve(WORLD, "amg")
+    assert expected.fallbacks == "none"
+    monkeypatch.setattr(_amg, "ruge_stuben", broken)
+    result = mdpsolve.solve(WORLD, "amg")
+    assert result.fallbacks.startswith("ruge-stuben -> air")
+    assert result.preconditioner == "air"
+    np.testing.assert_allclose(result.mfpt, expected.mfpt, rtol=1e-10)
+
+
+@pytest.mark.parametrize("broken", [stalling, diverging, failing])
+def test_no_number_comes_back_when_all_fail(broken, monkeypatch):
+    for name in "ruge_stuben", "air", "Direct":
+        monkeypatch.setattr(_amg, name, broken)
+    with pytest.raises(mdpsolve.ConvergenceError):
+        mdpsolve.solve(WORLD, "amg")

@@ -1,0 +1,40 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from mdpsolve.cli import main
+from tests.truth import ROOT
+
+
+def test_experiment_shows_progress_and_writes_both_files():
+    command = [sys.executable, "-m", "experiments.large_lattice", "--size", "30x40"]
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    run = subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
+    assert "sites changed" in run.stderr and "error bound" in run.stdout
+    assert xr.load_dataset("results/large_lattice.nc").mfpt.shape == (30, 40)
+    assert Path("results/large_lattice.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--force -1e-3", "force must not be negative"),
+        ("--concentration 2", "concentration"),
+        ("--trap-strength nan", "trap_strength"),
+        ("--backend gpu", "unknown backend"),
+        ("--size 0", "size"),
+        ("--size many", "size"),
+        ("--size 1000000", "GB"),
+        ("--output .", "cannot write"),
+        ("--output file/a.nc", "cannot write"),
+    ],
+)
+def test_bad_options_give_one_line_before_any_solving(options, message, capsys):
+    Path("file").touch()
+    assert main(["solve", "--progress", *options.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line

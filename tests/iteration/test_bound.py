@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from mdpsolve import Gridworld
+from mdpsolve._wide import Wide
+from mdpsolve.backends._choice import lattice_backend
+from mdpsolve.iteration._bound import error_bound
+from mdpsolve.iteration._improvement import improve, tied
+from mdpsolve.iteration._iterate import Iterate
+from mdpsolve.problems.gridworld._assembly import equation_of
+from mdpsolve.problems.gridworld._block import Block
+from tests.truth import precise
+
+
+@pytest.mark.parametrize("error", [1e-12, 1e-8, 1e-4])
+@pytest.mark.parametrize("smooth", [False, True])
+def test_bound_covers_a_planted_error(error, smooth):
+    rng = np.random.default_rng(0)
+    slowness = rng.uniform(1, 30, (6, 6))
+    equation = equation_of(Gridworld(slowness, 1.5), Block((6, 6)))
+    unit = equation.times(np.ones(36)).max()
+    wrong = precise(slowness, 1.5, (3, 3))[0].ravel() / unit
+    wrong *= 1 + error * (1 if smooth else rng.choice([-1, 1], 36))
+    iterate = Iterate.at(equation, Wide.of(wrong))
+    bound, _ = error_bound(iterate, lattice_backend("direct", equation), 1e-6)
+    assert error <= bound < 1000 * error
+
+
+def test_improvement_and_ties_against_numpy():
+    rng = np.random.default_rng(0)
+    table, policy = rng.integers(0, 6, (200, 4)) * 1.0, rng.integers(0, 4, 200, dtype=np.int32)
+    first, gap, ones = np.arange(0, 801, 4), table - table.min(axis=1, keepdims=True), np.ones(200)
+    better, defect = improve(policy, table.ravel(), first, ones)
+    assert (better == np.where(gap[range(200), policy] <= 1, policy, table.argmin(axis=1))).all()
+    assert (defect == table.min(axis=1)).all()
+    optimal, lowest = tied(table.ravel(), first, 4 * ones, 0 * ones, 0.5)
+    expected = gap <= 0.5 * np.minimum(4, gap.max(axis=1, keepdims=True))
+    assert (optimal == expected.ravel()).all() and (lowest == expected.argmax(axis=1)).all()
