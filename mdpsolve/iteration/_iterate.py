@@ -67,9 +67,9 @@ class Iterate:
 
     def swept(self) -> "Iterate":
         """Look further ahead with Bellman sweeps, which cost far less than an evaluation."""
-        value = self.equation.sweep(self.value.high, self.defect)
-        if value is None:
+        correction = self.equation.sweep(self.advantage, self.defect)
+        if correction is None:
             return self
-        ahead = Iterate.at(self.equation, Wide.of(value), self.policy)
+        ahead = Iterate.at(self.equation, self.value.plus(correction), self.policy)
         improved = ahead.improved()
         return self if improved is ahead else improved

@@ -34,8 +34,8 @@ class Equation(Protocol):
     def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Return a proper policy to start from, given the greedy one and its advantages."""
 
-    def sweep(self, value: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
-        """Return `value` after some Bellman sweeps, or None where they would not help."""
+    def sweep(self, advantage: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
+        """Return the correction that some Bellman sweeps make, or None if they would not help."""
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         """Return each pair's advantage, with `cost` (per state) in place of its own if given."""

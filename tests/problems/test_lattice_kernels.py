@@ -43,8 +43,12 @@ def test_sweeps_are_red_black_value_iteration(shape, threads, flowing, monkeypat
     monkeypatch.setattr(_sweeps, "_WORK_PER_THREAD", 10)
     equation, value = example(shape, flowing)
     equation.block.threads = threads
-    sweeps = equation._sweeps(value.ravel(), 1e300)
+    fields = equation.links, equation.rates.high
+    sweeps = _sweeps.Sweeps(equation.block, value, equation._cost, *fields)
+    change = _sweeps.Sweeps(equation.block, 0 * value, plain_advantages(equation, value), *fields)
     sweeps.run(16)
+    change.run(16)
+    np.testing.assert_allclose(value.ravel() + change.value(), sweeps.value(), rtol=1e-12)
     colour, total = np.indices(shape).sum(axis=0) % 2, equation.rates.high.sum(axis=1).max(axis=0)
     for half in range(2 * sweeps.count):
         value = value + (colour == half % 2) * plain_advantages(equation, value).min(axis=0) / total

@@ -66,7 +66,7 @@ class LatticeEquation:
         cost_exponent = math.frexp(least)[1] - 1 if least < np.inf else 0
         with np.errstate(over="ignore"):
             cost = np.where(self.free, np.ldexp(slowness.ravel(), -cost_exponent), 0.0)
-        self._time_exponent = cost_exponent - rate_exponent
+        self.time_exponent = cost_exponent - rate_exponent
         self._cost = block.extend(cost)
         self.least_cost = np.where(self.free, cost, np.inf)
 
@@ -76,12 +76,18 @@ class LatticeEquation:
     def times(self, value: np.ndarray) -> np.ndarray:
         """Convert a solution to passage times on the owned block."""
         with np.errstate(over="ignore"):
-            times = np.where(self.free, np.ldexp(value, self._time_exponent), 0.0)
+            times = np.where(self.free, np.ldexp(value, self.time_exponent), 0.0)
         if not self.team.all(np.all(~self.free | ((times > 1e-307) & (times < np.inf)))):
             raise ConvergenceError(
                 "the passage times lie outside the range of floating point; rescale the slowness"
             )
         return times.reshape(self.block.owned_shape)
+
+    def defining_fields(self) -> Iterator[np.ndarray]:
+        """Yield arrays on the owned block that together fix the problem."""
+        yield from (self.least_cost, self.links[self.block.inner], np.array(self.time_exponent))
+        for rates in self.rates.high.reshape(-1, *self.rates.high.shape[2:]):
+            yield np.broadcast_to(rates, self.links.shape)[self.block.inner]
 
     @property
     def gentle(self) -> bool:
@@ -97,7 +103,8 @@ class LatticeEquation:
             return
         perimeter = sum(self.block.shape)
         ceiling = 4 * self.team.largest(self._cost) * max(self.sites, 4 * perimeter / self.bias)
-        sweeps = self._sweeps(ceiling * self.free if value is None else value, ceiling)
+        start = self.block.extend(ceiling * self.free if value is None else value)
+        sweeps = Sweeps(self.block, start, self._cost, self.links, self.rates.high, ceiling)
         sweeps.set_relaxation(over=True)
         budget = (2 * perimeter + 100 / max(self.bias, _SWEEPS_PAY)) * (4 if self._flowing else 1)
         while sweeps.run(512):
@@ -118,17 +125,15 @@ class LatticeEquation:
             return greedy
         return np.full_like(greedy, MIXED)
 
-    def sweep(self, value: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
-        resolved = np.abs(defect) > 1e3 * EPS * np.abs(value)
-        if self.actions == 1 or self.gentle or self.team.all(not resolved.any()):
+    def sweep(self, advantage: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
+        if self.gentle:
             return None
-        sweeps = self._sweeps(value, 1e300)
-        sweeps.run(128 if self.bias > _SWEEPS_PAY else 32)
+        costs = np.stack([self.block.extend(advantage[a :: self.actions]) for a in range(4)])
+        sweeps = Sweeps(self.block, np.zeros(self.links.shape), costs, self.links, self.rates.high)
+        # Ripples are harmless once they are far too small to turn the policy round.
+        sweeps.set_relaxation(over=self.team.largest(defect) < 0.01)
+        sweeps.run(max(32, int(sum(self.block.shape) * min(1, 4 * self.bias))))
         return sweeps.value()
-
-    def _sweeps(self, value: np.ndarray, ceiling: float) -> Sweeps:
-        extended = self.block.extend(value * self.free)
-        return Sweeps(self.block, extended, self._cost, self.links, self.rates.high, ceiling)
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         block, ny = self.block, self.links.shape[0]

@@ -12,12 +12,14 @@ from mdpsolve._compiled import compiled, compiled_loosely
 
 TILE = 32
 """The side of the squares of sites that are swept or left alone together."""
+_NEGLIGIBLE = 1e-13  # in units of the shortest hop time
 
 
 @compiled_loosely
 def sweep_runs(
     value: np.ndarray,
     cost: np.ndarray,
+    gaps: np.ndarray | None,
     links: np.ndarray,
     uniform: tuple[float, float, float, float],
     varying: np.ndarray | None,
@@ -32,7 +34,7 @@ def sweep_runs(
     Each half sweep follows one row behind the one before, so all find their data in the cache.
     Only span = (start, stop, d_start, d_stop) is swept; its ends move by d rows per half sweep.
     The rates are `uniform` = (along, against, across, step), or `varying[colour]`: 16 rates
-    and the step.
+    and the step. `gaps[colour, action]`, if given, adds to each action's cost.
     """
     start, stop, d_start, d_stop = span
     half, row = uint64(width // 2), width // 2 + 1
@@ -59,16 +61,32 @@ def sweep_runs(
                     d0, d1 = d0 if hops & 1 else 0.0, d1 if hops & 2 else 0.0
                     d2, d3 = d2 if hops & 4 else 0.0, d3 if hops & 8 else 0.0
                     if varying is None:
-                        x = min(along * d0 + against * d1, along * d1 + against * d0)
-                        y = min(along * d2 + against * d3, along * d3 + against * d2)
-                        drift = min(x + across * (d2 + d3), y + across * (d0 + d1))
+                        qx, qy = across * (d2 + d3), across * (d0 + d1)
+                        q0, q1 = qx + along * d0 + against * d1, qx + along * d1 + against * d0
+                        q2, q3 = qy + along * d2 + against * d3, qy + along * d3 + against * d2
                     else:
-                        drift, step = 1e300, varying[own, 16, i]
-                        for a in range(0, 16, 4):
-                            x = varying[own, a, i] * d0 + varying[own, a + 1, i] * d1
-                            y = varying[own, a + 2, i] * d2 + varying[own, a + 3, i] * d3
-                            drift = min(drift, x + y)
+                        q0 = _drift(varying, own, 0, i, d0, d1, d2, d3)
+                        q1 = _drift(varying, own, 4, i, d0, d1, d2, d3)
+                        q2 = _drift(varying, own, 8, i, d0, d1, d2, d3)
+                        q3 = _drift(varying, own, 12, i, d0, d1, d2, d3)
+                        step = varying[own, 16, i]
+                    if gaps is not None:
+                        q0, q1 = q0 + gaps[own, 0, i], q1 + gaps[own, 1, i]
+                        q2, q3 = q2 + gaps[own, 2, i], q3 + gaps[own, 3, i]
+                    drift = min(min(q0, q1), min(q2, q3))
                     value[own, i] = min(here + step * (cost[own, i] + drift), ceiling)
+
+
+@compiled_loosely
+def _drift(
+    w: np.ndarray, colour: int, k: int, i: int, d0: float, d1: float, d2: float, d3: float
+) -> float:
+    return (
+        w[colour, k, i] * d0
+        + w[colour, k + 1, i] * d1
+        + w[colour, k + 2, i] * d2
+        + w[colour, k + 3, i] * d3
+    )
 
 
 @compiled
@@ -108,7 +126,7 @@ def tiles_to_sweep(
                 moved = False
                 for k in range(stop - start):
                     i = uint64(start) + uint64(k)
-                    moved |= abs(value[i] - before[i]) > noise * abs(value[i])
+                    moved |= abs(value[i] - before[i]) > noise * abs(value[i]) + _NEGLIGIBLE
                     before[i] = value[i]
                 if moved:
                     for near in range(max(band - 1, 0), min(band + 2, active.shape[0])):

@@ -13,7 +13,11 @@ _WORK_PER_THREAD = 20_000
 
 
 class Sweeps:
-    """Over-relaxed value iteration from a given value. Fields come with their halo."""
+    """Over-relaxed value iteration from a given value. Fields come with their halo.
+
+    `cost` is per site, or [action, y, x]. With a value's advantages as the costs, the sweeps find
+    the correction to that value, however small a part of it that is.
+    """
 
     def __init__(
         self,
@@ -22,7 +26,7 @@ class Sweeps:
         cost: np.ndarray,
         links: np.ndarray,
         rates: np.ndarray,
-        ceiling: float,
+        ceiling: float = 1e300,
     ) -> None:
         self._block, self._rates, self._ceiling = block, rates, ceiling
         self._shape = ny, nx = links.shape
@@ -30,6 +34,10 @@ class Sweeps:
         (top, _), (left, _) = block.padding
         # Two rows of margin, and a shift that gives a site one colour on every process.
         self._origin = 2 * self._width + (block.rows.start - top + block.columns.start - left) % 2
+        self._gaps = None
+        if cost.ndim == 3:
+            cost, by_action = cost.min(axis=0), cost
+            self._gaps = np.stack([self._split(own - cost) for own in by_action], axis=1)
         self._value, self._cost, self._links = map(self._split, (value, cost, links))
         self._before = self._value[0].copy()
         self._active = np.ones((-(-ny // TILE), -(-self._width // TILE)), bool)
@@ -80,7 +88,7 @@ class Sweeps:
         runs = runs_of(self._active, self._shape[0], self._width, self._origin)
         if not len(runs):
             return
-        shared = (self._value, self._cost, self._links, self._uniform, self._varying)
+        shared = (self._value, self._cost, self._gaps, self._links, self._uniform, self._varying)
         shared += (self._ceiling, self._width, runs, self._levels)  # type: ignore[assignment]
         # Each thread's share shrinks as the sweeps go on, so none reads what another writes.
         # The wedges left between the shares are filled afterwards.
