@@ -16,13 +16,14 @@ from benchmarks.reference import TRAP_STRENGTH
 
 
 def measure(
-    size: int, force: float, concentration: float, backend: str = "auto", **world: Any
+    size: int, force: float, concentration: float, backend: str = "auto", ranks: int = 0, **world: Any
 ) -> xr.Dataset:
-    """Return the result, with the attributes `seconds` and `peak_bytes`."""
+    """Return the result, with the attributes `seconds` and `peak_bytes` (of the largest rank)."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "result.nc")
         request = json.dumps([str(path), size, force, concentration, backend, world])
-        subprocess.run([sys.executable, "-m", __name__, request], check=True)
+        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
+        subprocess.run([*launcher, sys.executable, "-m", __name__, request], check=True)
         return mdpsolve.load(path)
 
 
@@ -35,7 +36,13 @@ def _run(
         start = time.perf_counter()
         result = mdpsolve.solve(problem, backend)
         seconds = time.perf_counter() - start
-    mdpsolve.save(result.assign_attrs(seconds=seconds, peak_bytes=_peak_bytes()), path)
+    peak = _peak_bytes()
+    if backend == "petsc":
+        from mpi4py import MPI
+
+        peak = max(MPI.COMM_WORLD.allgather(peak))
+    if result is not None:
+        mdpsolve.save(result.assign_attrs(seconds=seconds, peak_bytes=peak), path)
 
 
 def _peak_bytes() -> int:

@@ -1,5 +1,6 @@
 """Wire one solve together: problem, iteration, back end, Dataset."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,11 +12,15 @@ from mdpsolve._errors import ConvergenceError
 from mdpsolve._machine import require_memory
 from mdpsolve.backends._cascade import Cascade
 from mdpsolve.backends._choice import lattice_backend, lattice_bytes
+from mdpsolve.io._atomic import PathLike
+from mdpsolve.io._checkpoint import Checkpoint
 from mdpsolve.iteration._elimination import eliminate
 from mdpsolve.iteration._howard import Step
 from mdpsolve.iteration._solution import Settings, Solution, solve_equation
+from mdpsolve.mpi._block import DistributedBlock, working_team
 from mdpsolve.problems.gridworld._assembly import as_probabilities
 from mdpsolve.problems.gridworld._block import Block
+from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._task import LatticeTask
 from mdpsolve.problems.gridworld._world import Gridworld
 
@@ -34,29 +39,61 @@ class Run:
     problem: Gridworld
     backend: str
     settings: Settings
+    comm: Any = None
     progress: Callable[[Step], object] | None = None
+    checkpoint: PathLike | None = None
+    checkpoint_interval: float = 60.0
 
-    def result(self, policy: Any = None) -> Any:
-        """Return the Dataset of the optimum, or of `policy` if given."""
+    def result(self, policy: Any = None) -> xr.Dataset | None:
+        """Return the Dataset of the optimum, or of `policy` if given, on the leading process."""
         world = self.problem
-        ny, nx = world.shape
-        require_memory(lattice_bytes(self.backend, ny * nx), f"a {ny}x{nx} lattice")
+        shape, sites = world.shape, math.prod(world.shape)
+        needed, purpose = lattice_bytes(self.backend, sites), f"a {shape[0]}x{shape[1]} lattice"
+        if self.backend != "petsc":
+            require_memory(needed, purpose)
+            return self._on(Block(shape, world._periodic), policy)
+        with working_team(self.comm, shape, needed, purpose) as team:
+            return (
+                None
+                if team is None
+                else self._on(DistributedBlock(shape, world._periodic, team), policy)
+            )
+
+    def _on(self, block: Block, policy: Any) -> xr.Dataset | None:
+        world = self.problem
         task = LatticeTask(world, None if policy is None else as_probabilities(world, policy))
-        equation = task.equation(Block(world.shape, world._periodic))
+        equation = task.equation(block)
         backend = lattice_backend(self.backend, equation)
         try:
-            solution = solve_equation(equation, backend, self.settings, self._observe)
+            solution = self._iterate(equation, backend)
         except ConvergenceError:
-            if policy is None:
+            if policy is None or block.owned_shape != block.shape:
                 raise
             backend.fallbacks.append(f"{backend.method} -> elimination (ill-conditioned)")
             solution = eliminate(equation, self.settings.tolerance)
         result = task.dataset(equation, solution.value, solution.policy, solution.optimal)
-        return None if result is None else self._described(result, solution, backend)
+        ranks = int(block.team.sum(1))
+        if result is None:
+            return None
+        return self._described(result, solution, backend).assign_attrs(ranks=ranks)
 
-    def _observe(self, step: Step, value: np.ndarray, policy: np.ndarray | None) -> None:
-        if self.progress is not None:
-            self.progress(step)
+    def _iterate(self, equation: LatticeEquation, backend: Cascade) -> Solution:
+        saved = None
+        if self.checkpoint is not None:
+            fields = equation.defining_fields()
+            saved = Checkpoint(self.checkpoint, self.checkpoint_interval, equation.block, fields)
+
+        def observe(step: Step, value: np.ndarray, policy: np.ndarray | None) -> None:
+            if saved:
+                saved.write_if_due(value, policy)
+            if self.progress is not None and equation.team.leads:
+                self.progress(step)
+
+        start = saved.read() if saved else (None, None)
+        solution = solve_equation(equation, backend, self.settings, observe, start)
+        if saved:
+            saved.write(solution.value, solution.policy)
+        return solution
 
     def _described(self, result: xr.Dataset, solution: Solution, backend: Cascade) -> xr.Dataset:
         """Add how the solve went."""

@@ -1,7 +1,7 @@
 """The public entry points `solve` and `evaluate`."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -11,6 +11,7 @@ from mdpsolve import _checks
 from mdpsolve._errors import InputError
 from mdpsolve._run import Run
 from mdpsolve.backends._choice import BACKENDS
+from mdpsolve.io._atomic import PathLike
 from mdpsolve.iteration._howard import Step
 from mdpsolve.iteration._solution import Settings
 from mdpsolve.problems.gridworld._world import Gridworld
@@ -19,19 +20,25 @@ from mdpsolve.problems.gridworld._world import Gridworld
 def solve(
     problem: Gridworld,
     backend: str = "auto",
+    comm: Any = None,
     *,
     tolerance: float = 1e-6,
     tie_tolerance: float = 1e-6,
     max_iterations: int = 1000,
     progress: Callable[[Step], object] | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = 60.0,
 ) -> xr.Dataset:
     """Find the optimal policy, all actions tied with it, and its value.
 
     Parameters
     ----------
     problem : Gridworld
-    backend : {"auto", "direct", "amg"}
-        How each policy's linear system is solved.
+    backend : {"auto", "direct", "amg", "petsc"}
+        How each policy's linear system is solved. With "petsc" the call is collective: every rank
+        passes the same problem, and rank 0 gets the result while the others get None.
+    comm : communicator of mpi4py or PETSc, optional
+        The ranks for "petsc". The default is all of them.
     tolerance : float
         The largest ``error_bound`` to accept. The iteration aims at about 1e-11 regardless.
     tie_tolerance : float
@@ -41,6 +48,10 @@ def solve(
     progress : callable, optional
         Called after each iteration with a named tuple
         ``(iteration, changed, defect, linear_iterations, method)``.
+    checkpoint : path, optional
+        A file to resume from if it exists, and to save the state in as the solve goes.
+    checkpoint_interval : float
+        The least number of seconds between two checkpoints.
 
     Returns
     -------
@@ -65,13 +76,19 @@ def solve(
         _checks.number("tie_tolerance", tie_tolerance, low=0),
         _checks.whole("max_iterations", max_iterations, low=1),
     )
-    return _run(problem, backend, settings, progress).result()
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function or None, not {progress!r}")
+    interval = _checks.number("checkpoint_interval", checkpoint_interval, low=0)
+    _check(problem, backend, comm)
+    run = Run(problem, backend, settings, comm, progress, checkpoint, interval)
+    return cast(xr.Dataset, run.result())
 
 
 def evaluate(
     problem: Gridworld,
     policy: ArrayLike,
     backend: str = "auto",
+    comm: Any = None,
     *,
     tolerance: float = 1e-6,
     regret: bool = True,
@@ -85,7 +102,7 @@ def evaluate(
         Action numbers of shape (ny, nx), or probabilities of shape (ny, nx, 4) from which an action
         is drawn on each arrival at a site. A boolean tie set gives its actions equal shares.
         Entries are ignored where no action applies.
-    backend, tolerance
+    backend, comm, tolerance
         As for `solve`.
     regret : bool
         Also solve for the optimum, and return the difference as ``regret``.
@@ -103,19 +120,20 @@ def evaluate(
     """
     if policy is None:
         raise InputError("policy must be action numbers or probabilities, not None")
-    run = _run(problem, backend, Settings(_checks.positive("tolerance", tolerance)), None)
+    _check(problem, backend, comm)
+    run = Run(problem, backend, Settings(_checks.positive("tolerance", tolerance)), comm)
     result = run.result(policy)
-    if regret:
-        _add_regret(result, run.result())
-    return result
+    best = run.result() if regret else None
+    if result is not None and best is not None:
+        _add_regret(result, best)
+    return cast(xr.Dataset, result)
 
 
-def _run(problem: Any, backend: str, settings: Settings, progress: Any) -> Run:
+def _check(problem: Any, backend: str, comm: Any) -> None:
     if not isinstance(problem, Gridworld):
         raise InputError(f"problem must be a Gridworld, not {type(problem).__name__}")
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function or None, not {progress!r}")
-    return Run(problem, _checks.choice("backend", backend, BACKENDS), settings, progress)
+    if _checks.choice("backend", backend, BACKENDS) != "petsc" and comm is not None:
+        raise InputError(f"comm needs backend 'petsc', not {backend!r}")
 
 
 def _add_regret(result: xr.Dataset, best: xr.Dataset) -> None:

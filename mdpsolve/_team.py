@@ -1,5 +1,7 @@
 """The processes that share one problem."""
 
+from contextlib import AbstractContextManager, nullcontext
+
 import numpy as np
 
 
@@ -16,6 +18,10 @@ class Team:
     def max(self, value: float) -> float:
         """Return the maximum over the team."""
         return value
+
+    def together(self) -> AbstractContextManager[None]:
+        """Make a failure in a block one of every process."""
+        return nullcontext()
 
     def largest(self, values: np.ndarray) -> float:
         """Return the largest magnitude in a shared array, or inf if it holds a NaN."""

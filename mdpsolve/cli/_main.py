@@ -1,13 +1,17 @@
 """Run a command, and turn each failure into one line and an exit code."""
 
+import os
+import re
 import signal
 import sys
 import threading
+import time
 from collections.abc import Sequence
 from importlib import import_module
 
 from mdpsolve._errors import ConvergenceError, InputError
 from mdpsolve.cli._parser import build_parser
+from mdpsolve.mpi._launch import launch
 
 FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
@@ -17,7 +21,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so no file is half left
     try:
-        options = build_parser().parse_args(arguments)
+        own = _hand_over_petsc_options(sys.argv[1:] if arguments is None else arguments)
+        options = build_parser().parse_args(own)
         import_module(f"mdpsolve.cli._{options.command}").run(options)
     except InputError as failure:
         return _report(failure, BAD_INPUT)
@@ -30,6 +35,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _hand_over_petsc_options(arguments: Sequence[str]) -> list[str]:
+    """Move each `-mdpsolve_NAME [VALUE]` to where PETSc reads it, and return the rest."""
+    own, previous = [], ""
+    for argument in arguments:
+        is_value = previous.startswith("-mdpsolve_") and not re.match(r"-[^\d.]", argument)
+        if argument.startswith("-mdpsolve_") or is_value:
+            os.environ["PETSC_OPTIONS"] = f"{os.environ.get('PETSC_OPTIONS', '')} {argument}"
+        else:
+            own.append(argument)
+        previous = argument
+    return own
+
+
 def _report(failure: object, code: int) -> int:
-    print("mdpsolve: error:", " ".join(str(failure).split()), file=sys.stderr)
+    if launch().rank == 0:
+        print("mdpsolve: error:", " ".join(str(failure).split()), file=sys.stderr, flush=True)
+    else:
+        time.sleep(0.5)  # a launcher may end rank 0 as soon as another rank exits
     return code

@@ -30,10 +30,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--concentration", type=float, default=0.01, help="fraction of traps (default: 0.01)")
     add("--trap-strength", type=float, default=22026.47, help="slowness of a trap (default: e^10)")
     add("--seed", type=int, default=0, help="seed of the landscape (default: 0)")
-    add("--backend", default="auto", help="auto, direct or amg (default: auto)")
+    add("--backend", default="auto", help="auto, direct, amg or petsc (default: auto)")
     add("--tolerance", type=float, default=1e-6, help="largest error bound (default: 1e-6)")
     add("--tie-tolerance", type=float, default=1e-6, help="gap of tied actions (default: 1e-6)")
     add("--output", default="results/large_lattice.nc", help="netCDF file (default: %(default)s)")
+    add("--checkpoint", help="file to resume from and to save the state in")
+    add("--checkpoint-interval", type=float, default=60.0, help="seconds (default: 60)")
     add("--progress", action=argparse.BooleanOptionalAction, help="default: only on a terminal")
     return parser
 

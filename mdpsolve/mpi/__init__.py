@@ -1,0 +1,1 @@
+"""Running on several MPI ranks. Importing these modules does not start MPI."""

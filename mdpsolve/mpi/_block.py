@@ -1,0 +1,106 @@
+"""A lattice shared out among ranks by a PETSc DMDA."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from mdpsolve._machine import require_memory
+from mdpsolve.mpi._start import communicator, mpi, petsc
+from mdpsolve.mpi._team import MpiTeam
+from mdpsolve.problems.gridworld._block import HALO, Block
+
+_RESULT_BYTES = 50
+
+
+def process_grid(shape: tuple[int, int], ranks: int) -> tuple[int, int]:
+    """Return the rows and columns of blocks: as many as fit, with the shortest cuts.
+
+    A block is at least two sites across, the halo of one sweep. Any other ranks stay idle.
+    """
+    ny, nx = shape
+    most_y, most_x = max(ny // 2, 1), max(nx // 2, 1)
+    grids = [(py, min(ranks // py, most_x)) for py in range(1, min(ranks, most_y) + 1)]
+    return max(grids, key=lambda g: (g[0] * g[1], -(g[0] - 1) * nx - (g[1] - 1) * ny, g[0]))
+
+
+@contextmanager
+def working_team(
+    comm: Any, shape: tuple[int, int], needed: float, purpose: str
+) -> Iterator[MpiTeam | None]:
+    """Yield the ranks that get a block, or None on an idle rank. All of `comm` fail together.
+
+    `needed` is the memory of the whole job, of which each node must hold its share.
+    """
+    petsc()
+    everyone = MpiTeam(communicator(comm))
+    size, rank = everyone.comm.size, everyone.comm.rank
+    share = everyone.ranks_on_this_node() / size
+    with everyone.together():
+        require_memory(needed * share + _RESULT_BYTES * math.prod(shape) * everyone.leads, purpose)
+    works = rank < math.prod(process_grid(shape, size))
+    workers = everyone.comm.Split(0 if works else mpi().UNDEFINED, rank)
+    try:
+        with everyone.together(), threadpool_limits(1):  # the ranks already fill the cores
+            yield MpiTeam(workers) if works else None
+    finally:
+        if works:
+            petsc().garbage_cleanup(workers)
+            workers.Free()
+
+
+class DistributedBlock(Block):
+    """One rank's block. The team has exactly the ranks of `process_grid`."""
+
+    team: MpiTeam
+
+    def __init__(self, shape: tuple[int, int], periodic: bool, team: MpiTeam) -> None:
+        super().__init__(shape)
+        self.team, self.threads = team, 1
+        grid = process_grid(shape, team.comm.size)
+        wraps = [periodic and side > 1 for side in shape]
+        cut = [n // parts for n, parts, w in zip(shape, grid, wraps, strict=True) if parts > 1 or w]
+        self.halo = min([HALO, *cut])
+        self._da = (
+            petsc()
+            .DMDA()
+            .create(
+                sizes=shape[::-1],
+                proc_sizes=grid[::-1],
+                boundary_type=["periodic" if wrap else "none" for wrap in wraps[::-1]],
+                stencil_type="box",
+                stencil_width=self.halo,
+                comm=team.comm,
+            )
+        )
+        (x0, x1), (y0, y1) = self._da.getRanges()
+        (gx0, gx1), (gy0, gy1) = self._da.getGhostRanges()
+        self.rows, self.columns = slice(y0, y1), slice(x0, x1)
+        self.padding = ((y0 - gy0, gy1 - y1), (x0 - gx0, gx1 - x1))
+        self.first_site = team.comm.exscan((y1 - y0) * (x1 - x0)) or 0
+
+    def exchange(self, extended: np.ndarray) -> None:
+        local = petsc().Vec().createWithArray(extended.ravel(), comm=petsc().COMM_SELF)
+        self._da.localToLocal(local, local)
+        local.destroy()
+
+    def gather(self, owned: np.ndarray) -> np.ndarray:
+        return gather_blocks(self, self.team, owned)
+
+
+def gather_blocks(block: Block, team: MpiTeam, owned: np.ndarray) -> np.ndarray:
+    """Assemble a field on rank 0, one block at a time."""
+    places = team.comm.gather((block.rows, block.columns))
+    if not team.leads:
+        team.comm.Send(np.ascontiguousarray(owned), dest=0)
+        return owned
+    whole = np.empty((*block.shape, *owned.shape[2:]), owned.dtype)
+    whole[places[0]] = owned
+    for rank, place in enumerate(places[1:], start=1):
+        part = np.empty(whole[place].shape, owned.dtype)
+        team.comm.Recv(part, source=rank)
+        whole[place] = part
+    return whole
