@@ -16,13 +16,20 @@ from benchmarks.reference import TRAP_STRENGTH
 
 
 def measure(
-    size: int, force: float, concentration: float, backend: str = "auto", ranks: int = 0, **world: Any
+    size: int,
+    force: float,
+    concentration: float,
+    backend: str = "auto",
+    ranks: int = 0,
+    **world: Any,
 ) -> xr.Dataset:
     """Return the result, with the attributes `seconds` and `peak_bytes` (of the largest rank)."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "result.nc")
         request = json.dumps([str(path), size, force, concentration, backend, world])
-        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
+        launcher = (
+            [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
+        )
         subprocess.run([*launcher, sys.executable, "-m", __name__, request], check=True)
         return mdpsolve.load(path)
 

@@ -50,6 +50,29 @@ def advantages(mfpt: np.ndarray, slowness: np.ndarray, force: float) -> np.ndarr
     return slowness + np.tensordot(rates, steps, 1)
 
 
+def plain_policy_iteration(slowness: np.ndarray, force: float) -> np.ndarray:
+    """Run Howard's algorithm with one factorisation a step, from straight paths to the centre."""
+    target = slowness.shape[0] // 2, slowness.shape[1] // 2
+    dy, dx = np.indices(slowness.shape) - np.reshape(target, (2, 1, 1))
+    policy = np.where(abs(dx) >= abs(dy), dx > 0, 2 + (dy > 0))
+    source = slowness.copy()
+    source[target] = 0
+    while True:
+        mfpt = (
+            factorise(generator(policy, force, target)).solve(source.ravel()).reshape(source.shape)
+        )
+        table = advantages(mfpt, source, force)
+        gap = np.take_along_axis(table, policy[None], 0)[0] - table.min(axis=0)
+        switch = (
+            gap
+            > 1e-10 * np.minimum(source, np.ptp(table, axis=0)) + 1e-13 * np.expm1(force / 2) * mfpt
+        )
+        switch[target] = False
+        if not switch.any():
+            return mfpt
+        policy = np.where(switch, table.argmin(axis=0), policy)
+
+
 def refined_optimum(
     slowness: np.ndarray, force: float, target: tuple[int, int], policy: np.ndarray
 ) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Wire one solve together: problem, iteration, back end, Dataset."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -47,8 +46,8 @@ class Run:
     def result(self, policy: Any = None) -> xr.Dataset | None:
         """Return the Dataset of the optimum, or of `policy` if given, on the leading process."""
         world = self.problem
-        shape, sites = world.shape, math.prod(world.shape)
-        needed, purpose = lattice_bytes(self.backend, sites), f"a {shape[0]}x{shape[1]} lattice"
+        shape = world.shape
+        needed, purpose = lattice_bytes(self.backend, world), f"a {shape[0]}x{shape[1]} lattice"
         if self.backend != "petsc":
             require_memory(needed, purpose)
             return self._on(Block(shape, world._periodic), policy)
@@ -63,7 +62,7 @@ class Run:
         world = self.problem
         task = LatticeTask(world, None if policy is None else as_probabilities(world, policy))
         equation = task.equation(block)
-        backend = lattice_backend(self.backend, equation)
+        backend = lattice_backend(self.backend, equation, world)
         try:
             solution = self._iterate(equation, backend)
         except ConvergenceError:

@@ -34,7 +34,7 @@ def solve(
     Parameters
     ----------
     problem : Gridworld
-    backend : {"auto", "direct", "amg", "petsc"}
+    backend : {"auto", "direct", "amg", "spectral", "petsc"}
         How each policy's linear system is solved. With "petsc" the call is collective: every rank
         passes the same problem, and rank 0 gets the result while the others get None.
     comm : communicator of mpi4py or PETSc, optional

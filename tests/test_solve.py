@@ -8,7 +8,7 @@ import mdpsolve
 from mdpsolve import Gridworld, solve
 from tests.truth import CASES, case_arguments, check_case, precise
 
-BACKENDS = ["direct", "amg"]
+BACKENDS = ["direct", "amg", "spectral"]
 
 
 def layout(name, shape, strength):

@@ -13,8 +13,8 @@ class Krylov:
     """The `Method` of a preconditioner. An iteration is one application of it."""
 
     preconditioner: Callable[[np.ndarray], np.ndarray]
-    cheapness: int = 1
-    """How many of its iterations cost about one multigrid cycle."""
+    patience: float = 1
+    """Scales the iteration limit, which is meant for a full multigrid cycle."""
 
     def solve(
         self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
@@ -27,7 +27,7 @@ class Krylov:
             return self.preconditioner(vector)
 
         inverse = LinearOperator(matrix.shape, apply, dtype=float)
-        steps = limit * self.cheapness // 2
+        steps = int(limit * self.patience / 2)
         with np.errstate(all="ignore"):
             solution, _ = bicgstab(matrix, rhs, rtol=tolerance, maxiter=steps, M=inverse)
             return solution, applications, true_residual(matrix, solution, rhs)

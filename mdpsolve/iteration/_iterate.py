@@ -8,7 +8,7 @@ from mdpsolve._wide import Wide
 from mdpsolve.iteration._improvement import improve, residual_of
 from mdpsolve.iteration._protocols import MIXED, Backend, Equation
 
-_LOOSEST, _ROUTINE, _TIGHTEST = 0.1, 1e-3, 1e-8
+_LOOSEST, _ROUTINE, _TIGHTEST = 0.5, 1e-3, 1e-8
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Iterate:
         Digits won now are lost again if the policy changes, so the solve is the looser the more
         `unsettled` the policy is, from 0 to 1.
         """
-        needed = _LOOSEST / max(self.excess(), 1.0)
+        needed = min(_LOOSEST, 0.2 / max(self.excess(), 0.2))
         tolerance = max(needed, min(_ROUTINE, unsettled / 10), _TIGHTEST)
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
         source = np.where(np.abs(self.residual) > self.accuracy / 256, self.residual, 0.0)

@@ -17,12 +17,13 @@ from tests.truth import precise
 def test_bound_covers_a_planted_error(error, smooth):
     rng = np.random.default_rng(0)
     slowness = rng.uniform(1, 30, (6, 6))
-    equation = equation_of(Gridworld(slowness, 1.5), Block((6, 6)))
+    world = Gridworld(slowness, 1.5)
+    equation = equation_of(world, Block((6, 6)))
     unit = equation.times(np.ones(36)).max()
     wrong = precise(slowness, 1.5, (3, 3))[0].ravel() / unit
     wrong *= 1 + error * (1 if smooth else rng.choice([-1, 1], 36))
     iterate = Iterate.at(equation, Wide.of(wrong))
-    bound, _ = error_bound(iterate, lattice_backend("direct", equation), 1e-6)
+    bound, _ = error_bound(iterate, lattice_backend("direct", equation, world), 1e-6)
     assert error <= bound < 1000 * error
 
 

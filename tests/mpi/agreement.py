@@ -17,7 +17,9 @@ def compare(problem):
     if result is not None:
         serial = solve(problem, "direct")
         assert result.backend == "petsc" and set(result.variables) == set(serial.variables)
-        xr.testing.assert_allclose(result.drop_dims("iteration"), serial.drop_dims("iteration"), 1e-10, 0)
+        xr.testing.assert_allclose(
+            result.drop_dims("iteration"), serial.drop_dims("iteration"), 1e-10, 0
+        )
 
 
 for case in CASES:

@@ -20,6 +20,8 @@ needs_mpi = pytest.mark.skipif(
 
 
 def mpiexec(ranks, *arguments, timeout=300, **variables):
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "MPIEXEC_TIMEOUT": str(timeout)} | variables
+    environment = (
+        os.environ | {"PYTHONPATH": str(ROOT), "MPIEXEC_TIMEOUT": str(timeout)} | variables
+    )
     command = [MPIEXEC, "-n", str(ranks), sys.executable, *arguments]
     return subprocess.run(command, capture_output=True, text=True, env=environment, check=False)

@@ -50,7 +50,9 @@ def test_agrees_with_serial(ranks):
 
 @needs_mpi
 def test_experiment_picks_petsc_and_takes_its_options():
-    run = mpiexec(2, *JOB, "-mdpsolve_pc_type", "asm", "-mdpsolve_ksp_type", "bcgs", "-mdpsolve_ksp_view")
+    run = mpiexec(
+        2, *JOB, "-mdpsolve_pc_type", "asm", "-mdpsolve_ksp_type", "bcgs", "-mdpsolve_ksp_view"
+    )
     assert run.stdout.count("error bound") == 1 and "type: bcgs" in run.stdout, run.stderr
     result = check_result()
     assert (result.backend, result.ranks, result.preconditioner) == ("petsc", 2, "asm-lu")
@@ -58,7 +60,14 @@ def test_experiment_picks_petsc_and_takes_its_options():
 
 @needs_mpi
 def test_stalled_preconditioner_is_replaced_and_recorded():
-    mpiexec(2, *JOB, "-mdpsolve_mg_levels_ksp_type", "richardson", "-mdpsolve_mg_levels_ksp_richardson_scale", "1e30")
+    mpiexec(
+        2,
+        *JOB,
+        "-mdpsolve_mg_levels_ksp_type",
+        "richardson",
+        "-mdpsolve_mg_levels_ksp_richardson_scale",
+        "1e30",
+    )
     assert "-> asm-lu" in check_result().fallbacks
 
 
@@ -89,7 +98,9 @@ def test_exception_on_one_rank_ends_all():
 def test_failed_write_ends_all():
     full = "import os, sys\nfrom mdpsolve.cli import main\n"
     full += "def fsync(file): raise OSError(28, 'No space left')\nos.fsync = fsync\n"
-    check_failure(mpiexec(2, "-c", full + "sys.exit(main(sys.argv[1:]))", "solve", *JOB[2:]), "No space")
+    check_failure(
+        mpiexec(2, "-c", full + "sys.exit(main(sys.argv[1:]))", "solve", *JOB[2:]), "No space"
+    )
 
 
 @needs_mpi
@@ -117,7 +128,9 @@ def test_never_runs_copies_of_the_serial_job(prelude, message):
     script = f"import sys; {prelude}; from mdpsolve.cli import main; sys.exit(main(['solve']))"
     launched = {"SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "2", "PYTHONPATH": str(ROOT)}
     command = [sys.executable, "-c", script]
-    check_failure(subprocess.run(command, capture_output=True, text=True, env=os.environ | launched), message)
+    check_failure(
+        subprocess.run(command, capture_output=True, text=True, env=os.environ | launched), message
+    )
 
 
 def test_a_serial_solve_does_not_touch_mpi():

@@ -24,11 +24,14 @@ def equation_of(
     if probabilities is not None:
         shares = np.stack([block.extend(probabilities[(*owned, a)]) for a in range(4)])
         rates = Wide(policy_rates(shares, links, rates.high)[None], np.zeros((1, 4, 1, 1)))
-    # Between walls a path can wind through every site.
-    extent = np.prod(world.shape) if world.walls.any() else sum(world.shape)
-    slowness = world._landscape.block(*owned)
-    flowing = world._flow is not None
-    return LatticeEquation(block, slowness, links, rates, extent=float(extent), flowing=flowing)
+    slowness, flowing = world._landscape.block(*owned), world._flow is not None
+    return LatticeEquation(block, slowness, links, rates, extent=extent_of(world), flowing=flowing)
+
+
+def extent_of(world: Gridworld) -> int:
+    """Bound the length of a shortest path. Between walls it can wind through every site."""
+    ny, nx = world.shape
+    return ny * nx if world._walls is not None and world._walls.any() else ny + nx
 
 
 def links_and_rates(world: Gridworld, block: Block) -> tuple[np.ndarray, Wide]:

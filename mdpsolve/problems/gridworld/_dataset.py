@@ -1,5 +1,6 @@
 """Lattice arrays as labelled Datasets with CF attributes."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -23,39 +24,50 @@ _DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "target": {"long_name": "whether the site is a target"},
     "walls": {"long_name": "whether the site is a wall"},
     "flow": {"long_name": "fixed force added to the control"},
+    "occupation": {"long_name": "mean time spent on the site", "comment": _TIME_UNIT},
+    "gamma": {"long_name": "gradient of the occupation time in the starting site"},
+    "rho": {"long_name": "density of change"},
+    "rho_error": {"long_name": "standard error of the density of change"},
+    "rho_one_trap": {"long_name": "density of change with exactly one trap"},
+    "mean_policy": {"long_name": "probability of the action, averaged over disorder"},
+    "policy_variance": {"long_name": "variance of the action's indicator over disorder"},
 }
 
 
+def labelled(name: str, values: np.ndarray) -> xr.Variable:
+    """Give dimensions and attributes to an array of shape (ny, nx) or (ny, nx, k)."""
+    dims = ("y", "x", "action" if values.shape[-1] == len(ACTIONS) else "component")
+    units = {"units": "1"} if values.dtype.kind == "f" else {}
+    return xr.Variable(dims[: values.ndim], values, copy.deepcopy(_DESCRIPTIONS[name]) | units)
+
+
 def lattice_dataset(
-    title: str, shape: tuple[int, int], variables: dict[str, np.ndarray], **attributes: Any
+    title: str, shape: tuple[int, int], fields: dict[str, np.ndarray]
 ) -> xr.Dataset:
-    """Label arrays of shape (ny, nx) or (ny, nx, action)."""
+    """Label maps of a lattice."""
+    variables = {name: labelled(name, values) for name, values in fields.items()}
     coordinates: dict[str, Any] = {
         name: (name, np.arange(size), {"long_name": meaning, "units": "1", "axis": name.upper()})
         for name, meaning, size in zip("yx", ("row", "column"), shape, strict=True)
     }
-    labelled = {}
-    for name, values in variables.items():
-        last, labels = ("component", ("y", "x")) if name == "flow" else ("action", ACTIONS)
-        if values.ndim == 3:
-            coordinates[last] = (last, np.array(labels), {"long_name": last})
-        units = {"units": "1"} if values.dtype.kind == "f" else {}
-        labelled[name] = (("y", "x", last)[: values.ndim], values, _DESCRIPTIONS[name] | units)
-    return xr.Dataset(labelled, coordinates, provenance(title) | attributes)
+    for name, labels in ("action", ACTIONS), ("component", ("y", "x")):
+        if any(name in variable.dims for variable in variables.values()):
+            coordinates[name] = (name, np.array(labels), {"long_name": name})
+    return xr.Dataset(variables, coordinates, provenance(title))
 
 
-def world_dataset(title: str, world: Gridworld, variables: dict[str, np.ndarray]) -> xr.Dataset:
-    """Label results, together with all that is needed to state the problem again."""
-    inputs = {"slowness": world.slowness.copy(), "target": world.target}
+def setting_dataset(title: str, world: Gridworld, fields: dict[str, np.ndarray]) -> xr.Dataset:
+    """Label maps, together with all of a world but its landscape and its force."""
+    fields = fields | {"target": world.target}
     for name, field in ("walls", world._walls), ("flow", world._flow):
         if field is not None:
-            inputs[name] = field.copy()
-    return lattice_dataset(
-        title,
-        world.shape,
-        variables | inputs,
-        force=world.force,
-        rate_law=world._law.name,
-        boundary="periodic" if world._periodic else "reflective",
-        **world._landscape.attributes(),
+            fields[name] = field.copy()
+    return lattice_dataset(title, world.shape, fields).assign_attrs(
+        rate_law=world._law.name, boundary="periodic" if world._periodic else "reflective"
     )
+
+
+def world_dataset(title: str, world: Gridworld, fields: dict[str, np.ndarray]) -> xr.Dataset:
+    """Label maps, together with all that is needed to state the problem again."""
+    result = setting_dataset(title, world, fields | {"slowness": world.slowness.copy()})
+    return result.assign_attrs(force=world.force, **world._landscape.attributes())

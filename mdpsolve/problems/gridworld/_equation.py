@@ -94,12 +94,23 @@ class LatticeEquation:
         """Whether diffusion dominates across the whole lattice, under every policy."""
         return self.bias * self._extent < _GENTLE
 
+    @property
+    def sweeps_pay(self) -> bool:
+        """Whether sweeps alone should make the first estimate."""
+        return self.actions > 1 and not self.gentle and (self.bias > _SWEEPS_PAY or self._flowing)
+
+    @cached_property
+    def hops_per_site(self) -> float:
+        """The mean number of hops from a free site: 4 in the open, and 2 in a perfect maze."""
+        hops = int(np.bitwise_count(self.links[self.block.inner]).sum())
+        return self.team.sum(hops) / max(self.team.sum(int(np.count_nonzero(self.free))), 1)
+
     def approach(self, value: np.ndarray | None) -> Iterator[tuple[int, np.ndarray]]:
         """Sweep down from an upper bound, so that a front of good values spreads from the target.
 
         From below, values behind a deep trap would have to count up to its depth.
         """
-        if self.actions == 1 or self.gentle or (self.bias < _SWEEPS_PAY and not self._flowing):
+        if not self.sweeps_pay:
             return
         perimeter = sum(self.block.shape)
         ceiling = 4 * self.team.largest(self._cost) * max(self.sites, 4 * perimeter / self.bias)

@@ -52,6 +52,14 @@ def as_sites(name: str, value: Any, shape: tuple[int, int]) -> np.ndarray:
     return np.unique(sites.astype(np.int64), axis=0)
 
 
+def as_site(name: str, value: Any, shape: tuple[int, int]) -> tuple[int, int]:
+    """Return one site (y, x)."""
+    sites = as_sites(name, value, shape)
+    if len(sites) > 1:
+        raise InputError(f"{name} must be a single site (y, x)")
+    return int(sites[0, 0]), int(sites[0, 1])
+
+
 def mark(sites: np.ndarray, rows: slice, columns: slice) -> np.ndarray:
     """Return the mask of `sites` on a block."""
     mask = np.zeros((rows.stop - rows.start, columns.stop - columns.start), bool)

@@ -37,8 +37,10 @@ _LAWS = {
 }
 
 
-def as_rate_law(rate_law: str | Function) -> RateLaw:
+def as_rate_law(rate_law: str | Function | RateLaw) -> RateLaw:
     """Look up a law by name, or wrap a user's function."""
+    if isinstance(rate_law, RateLaw):
+        return rate_law
     if callable(rate_law):
         return RateLaw(f"function {getattr(rate_law, '__name__', 'object')}", rate_law)
     return _LAWS[_checks.choice("rate_law", rate_law, _LAWS)]

@@ -9,6 +9,7 @@ from mdpsolve import _checks
 from mdpsolve._errors import InputError
 from mdpsolve._machine import require_memory
 from mdpsolve.problems.gridworld import _geometry
+from mdpsolve.problems.gridworld._energies import RandomEnergies, slowness_of
 from mdpsolve.problems.gridworld._landscapes import Given, Landscape, Plain, Traps
 from mdpsolve.problems.gridworld._rates import Function, as_rate_law, checked_rates
 
@@ -118,6 +119,59 @@ class Gridworld:
         )
         return cls(landscape, force, target, **options)
 
+    @classmethod
+    def from_energies(
+        cls, energies: ArrayLike, force: float, target: Any = None, **options: Any
+    ) -> "Gridworld":
+        """Make a lattice from barrier energies in kT, above a plain site's: slowness = exp(E).
+
+        >>> Gridworld.from_energies([[0, 2]], force=1).slowness.round(3)
+        array([[1.   , 7.389]])
+        """
+        field = np.atleast_1d(_checks.real_array("energies", energies))
+        return cls(slowness_of(field, options.get("walls")), force, target, **options)
+
+    @classmethod
+    def disordered(
+        cls,
+        size: Size,
+        force: float,
+        disorder: str,
+        energy_scale: float,
+        seed: int = 0,
+        target: Any = None,
+        *,
+        correlation_length: float | None = None,
+        **options: Any,
+    ) -> "Gridworld":
+        """Make a lattice with a random barrier energy on every site.
+
+        `disorder` is "exponential", with mean `energy_scale`; "gaussian", with mean 0 and that
+        standard deviation; or "correlated", Gaussian with the correlation
+        ``exp(-r**2 / (2 * correlation_length**2))``. Other arguments are the class's.
+
+        >>> Gridworld.disordered(50, 1, "correlated", energy_scale=2, correlation_length=4)
+        <Gridworld 50x50, force 1>
+        """
+        shape, periodic = _geometry.as_shape(size), options.get("periodic") in (True,)
+        landscape: Any = RandomEnergies.checked(
+            shape, disorder, energy_scale, correlation_length, periodic, seed
+        )
+        return cls(landscape, force, target, **options)
+
+    def _replace(self, **changes: Any) -> "Gridworld":
+        """Return a world that differs in `landscape` or in some arguments of the constructor."""
+        arguments = {
+            "slowness": changes.pop("landscape", self._landscape),
+            "force": self._force,
+            "target": self._targets,
+            "walls": self._walls,
+            "periodic": self._periodic,
+            "flow": self._flow,
+            "rate_law": self._law,
+        }
+        return Gridworld(**arguments | changes)
+
     @property
     def shape(self) -> tuple[int, int]:
         """The number of sites, (ny, nx)."""
@@ -152,6 +206,13 @@ class Gridworld:
 
     def __repr__(self) -> str:
         return f"<Gridworld {self.shape[0]}x{self.shape[1]}, force {self.force:g}>"
+
+
+def require_gridworld(world: Any) -> Gridworld:
+    """Refuse anything else."""
+    if not isinstance(world, Gridworld):
+        raise InputError(f"world must be a Gridworld, not {type(world).__name__}")
+    return world
 
 
 def _as_targets(target: Any, shape: tuple[int, int], walls: np.ndarray | None) -> np.ndarray:

@@ -1,0 +1,55 @@
+"""Precondition with free diffusion, which cosine or Fourier modes invert exactly.
+
+At weak force every policy's matrix is close to the lattice Laplacian.
+"""
+
+import numpy as np
+from scipy import fft
+
+MAX_TARGETS = 256
+
+
+class FreeDiffusion:
+    """The inverse of `rate` times minus the Laplacian, with zero on the targets.
+
+    A vector may hold any number of lattices one after another, which are transformed together.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int], targets: np.ndarray, periodic: bool, rate: float, threads: int
+    ) -> None:
+        self._shape, self._periodic, self._threads = shape, periodic, threads
+        self._first, self._others = (..., *targets[0]), (..., *targets[1:].T)
+        along_y, along_x = (
+            4 * np.sin(np.pi * np.arange(n) / (n if periodic else 2 * n)) ** 2 for n in shape
+        )
+        eigenvalues = rate * (along_y[:, None] + along_x[: shape[1] // 2 + 1 if periodic else None])
+        eigenvalues[0, 0] = np.inf
+        self._inverse = 1 / eigenvalues
+        # The sources that hold the other targets at zero follow from their capacitance matrix.
+        response = np.zeros((len(targets) - 1,) * 2)
+        for row, site in zip(response, targets[1:], strict=True):
+            unit = np.zeros(shape)
+            unit[tuple(site)] = 1
+            row[:] = self._drained_at_first(unit)[self._others]
+        self._capacitance = np.linalg.inv(response)
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        source = vector.reshape(-1, *self._shape)
+        solution = self._drained_at_first(source.copy())
+        if self._capacitance.size:
+            source = source.copy()
+            source[self._others] -= solution[self._others] @ self._capacitance
+            solution = self._drained_at_first(source)
+            solution[self._others] = 0
+        return solution.ravel()
+
+    def _drained_at_first(self, source: np.ndarray) -> np.ndarray:
+        """Solve with the first target alone, which absorbs the whole source. Spoils `source`."""
+        source[self._first] -= source.sum(axis=(-2, -1))
+        options = {"axes": (-2, -1), "workers": self._threads, "overwrite_x": True}
+        modes = (fft.rfftn if self._periodic else fft.dctn)(source, **options)
+        modes *= self._inverse
+        solution = (fft.irfftn if self._periodic else fft.idctn)(modes, s=self._shape, **options)
+        solution -= solution[self._first][..., None, None].copy()
+        return solution

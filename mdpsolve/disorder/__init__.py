@@ -1,0 +1,1 @@
+"""Ensembles of landscapes, and how they reshape the optimal policy."""

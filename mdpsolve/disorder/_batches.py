@@ -1,0 +1,84 @@
+"""Solve realizations in batches, stacked into one tall lattice with no hops between its parts.
+
+Batch j always holds the same realizations, so not even a rounding error depends on the number of
+workers or on where a run was interrupted.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mdpsolve._errors import ConvergenceError
+from mdpsolve._wide import Wide
+from mdpsolve.backends._choice import lattice_backend
+from mdpsolve.disorder._sampling import Sampler
+from mdpsolve.iteration._solution import Settings, solve_equation
+from mdpsolve.problems.gridworld._assembly import extent_of, links_and_rates
+from mdpsolve.problems.gridworld._block import Block
+from mdpsolve.problems.gridworld._equation import LatticeEquation
+from mdpsolve.problems.gridworld._world import Gridworld
+
+_SITES_PER_BATCH = 40_000
+
+
+@dataclass(frozen=True)
+class Point:
+    """One point of a sweep: a homogeneous world, and the disorder to put on it."""
+
+    world: Gridworld
+    sampler: Sampler
+    seed: int
+    backend: str
+    settings: Settings
+
+    @property
+    def batch_size(self) -> int:
+        """How many realizations are solved together."""
+        fit = _SITES_PER_BATCH // math.prod(self.world.shape)
+        return 1 if self.world._periodic else min(max(fit, 1), 256)
+
+    def batch(self, start: int, stop: int) -> np.ndarray:
+        """Return the tie sets of realizations start to stop, which lie within one batch."""
+        first = start - start % self.batch_size
+        numbers = range(first, first + self.batch_size)
+        try:
+            ties = self.tie_sets([self.sampler.slowness(k) for k in numbers])
+        except ConvergenceError:
+            ties = np.concatenate([self._alone(k) for k in range(start, stop)])
+            first = start
+        return ties[start - first : stop - first]
+
+    def _alone(self, k: int) -> np.ndarray:
+        slowness = self.sampler.slowness(k)
+        try:
+            return self.tie_sets([slowness])
+        except ConvergenceError as failure:
+            named = ConvergenceError(
+                f"realization {k} of seed {self.seed} failed at force {self.world.force:g} "
+                f"({self.sampler}; its landscape is this error's `slowness`): {failure}"
+            )
+            vars(named)["slowness"] = slowness
+            raise named from None
+
+    def tie_sets(self, landscapes: list[np.ndarray]) -> np.ndarray:
+        """Return [landscape, site] with bit a set where action a is optimal."""
+        world, copies = self.world, len(landscapes)
+        links, rates = links_and_rates(world, Block(world.shape, world._periodic))
+        if world._flow is not None:
+            rates = Wide(np.tile(rates.high, (1, 1, copies, 1)), rates.low)
+        block = Block((copies * world.shape[0], world.shape[1]), world._periodic)
+        block.threads = 1
+        equation = LatticeEquation(
+            block,
+            np.concatenate(landscapes),
+            np.tile(links, (copies, 1)),
+            rates,
+            extent=extent_of(world),
+            flowing=world._flow is not None,
+        )
+        backend = lattice_backend(self.backend, equation, world)
+        optimal = solve_equation(equation, backend, self.settings).optimal
+        packed = np.packbits(optimal, bitorder="little")  # two sites a byte
+        ties = np.stack([packed & 15, packed >> 4], axis=1).ravel()[: equation.free.size]
+        return (ties * equation.free).reshape(copies, -1)

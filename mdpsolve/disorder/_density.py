@@ -1,0 +1,168 @@
+"""The public entry point `density_of_change`."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, cast
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from mdpsolve import _checks
+from mdpsolve._errors import InputError
+from mdpsolve._sweep_axes import SweepAxes
+from mdpsolve.backends._choice import BACKENDS
+from mdpsolve.disorder._batches import Point
+from mdpsolve.disorder._ensemble import Ensemble
+from mdpsolve.disorder._policies import in_weak_limit
+from mdpsolve.disorder._sampling import CountedTraps, EnergyFields, IndependentTraps, Sampler
+from mdpsolve.io._atomic import PathLike
+from mdpsolve.iteration._solution import Settings
+from mdpsolve.problems.gridworld._energies import KINDS, RandomEnergies
+from mdpsolve.problems.gridworld._landscapes import seed_attribute
+from mdpsolve.problems.gridworld._world import Gridworld, Size
+
+
+def density_of_change(
+    size: Size,
+    force: ArrayLike | str,
+    concentration: ArrayLike | None = None,
+    trap_strength: ArrayLike | None = None,
+    realizations: int = 2000,
+    seed: int = 0,
+    *,
+    traps: ArrayLike | None = None,
+    disorder: str = "traps",
+    energy_scale: ArrayLike | None = None,
+    correlation_length: float | None = None,
+    backend: str = "auto",
+    tie_tolerance: float = 1e-6,
+    workers: int | None = None,
+    comm: Any = None,
+    progress: bool | Callable[[int, int], object] | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = 30.0,
+    **world: Any,
+) -> xr.Dataset:
+    """Measure how much disorder changes the optimal policy, at every site.
+
+    The density of change is ``rho = 1 - exp(-KL(homogeneous policy || mean policy))``, where a
+    policy gives equal shares to its tied actions. A list for `force`, `concentration`, `traps`,
+    `trap_strength` or `energy_scale` becomes a dimension of that name.
+
+    Parameters
+    ----------
+    size : int or (ny, nx)
+    force : float, list, or "limit"
+        "limit" takes the policy of a vanishing force, as `zero_force_policy` does.
+    concentration, trap_strength : float or list
+        The probability that a site is a trap, and a trap's slowness.
+    realizations, seed : int
+        Landscapes per point. Realization k depends on ``(seed, k)`` alone.
+    traps : int or list, optional
+        A fixed number of traps, in place of `concentration`. One trap is enumerated exactly.
+    disorder, energy_scale, correlation_length
+        Random energies in place of traps, as for `Gridworld.disordered`.
+    backend, tie_tolerance
+        As for `solve`, except that each realization is solved on one core.
+    workers : int, optional
+        Processes to use. The default is every core, unless the job is tiny.
+    comm : communicator, optional
+        Under an MPI launcher the ranks do the work; rank 0 gets the result and the others None.
+    progress : bool or function of (done, total), optional
+        The default shows progress on a terminal and in a notebook.
+    checkpoint, checkpoint_interval
+        A file to resume or extend from, and the least number of seconds between its updates.
+    **world
+        ``target``, ``walls``, ``periodic``, ``flow`` and ``rate_law``, as for `Gridworld`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``rho``, its standard error ``rho_error``, ``mean_policy`` and ``policy_variance``.
+
+    Examples
+    --------
+    >>> result = density_of_change(5, 1.0, [0, 0.1], trap_strength=100, realizations=50, seed=0)
+    >>> result.rho.dims
+    ('concentration', 'y', 'x')
+    """
+    plain = Gridworld.homogeneous(size, 0, **world)
+    seed = _checks.whole("seed", seed)
+    given = {
+        "concentration": concentration,
+        "traps": traps,
+        "trap_strength": trap_strength,
+        "energy_scale": energy_scale,
+    }
+    axes = SweepAxes(force=(force, _force), **_disorder_axes(disorder, given))
+    _checks.choice("backend", backend, [name for name in BACKENDS if name != "petsc"])
+    settings = Settings(tie_tolerance=_checks.number("tie_tolerance", tie_tolerance, low=0))
+    points = []
+    for values in axes.points():
+        f = values.pop("force")
+        pushed = in_weak_limit(plain) if f == "limit" else plain._replace(force=f)
+        sampler = _sampler(plain, disorder, correlation_length, seed, values)
+        points.append(Point(pushed, sampler, seed, backend, settings))
+    results = Ensemble(
+        points,
+        _checks.whole("realizations", realizations, low=1),
+        None if workers is None else _checks.whole("workers", workers, low=1),
+        comm,
+        progress,
+        checkpoint,
+        _checks.number("checkpoint_interval", checkpoint_interval, low=0),
+    ).results()
+    if results is None:
+        return cast(xr.Dataset, None)
+    length = {} if correlation_length is None else {"correlation_length": correlation_length}
+    return axes.combine(results).assign_attrs(
+        length,
+        disorder=disorder,
+        realizations=realizations,
+        seed=seed_attribute(seed),
+        tie_tolerance=settings.tie_tolerance,
+    )
+
+
+def _force(name: str, value: Any) -> float | str:
+    return (
+        _checks.choice(name, value, ["limit"])
+        if isinstance(value, str)
+        else _checks.number(name, value, low=0)
+    )
+
+
+def _disorder_axes(disorder: str, given: dict[str, Any]) -> dict[str, tuple[Any, Any]]:
+    """Return the parameters that this kind of disorder takes, each with its check."""
+    checks: dict[str, Any] = {"energy_scale": _checks.number}
+    if _checks.choice("disorder", disorder, ("traps", *KINDS)) == "traps":
+        counted = given["traps"] is not None
+        checks = (
+            {"traps": _checks.whole}
+            if counted
+            else {"concentration": partial(_checks.number, low=0, high=1)}
+        )
+        checks["trap_strength"] = _checks.positive
+    for name, value in given.items():
+        if (value is None) == (name in checks):
+            problem = "is missing" if value is None else "does not apply"
+            raise InputError(f"{name} {problem}: this ensemble takes {' and '.join(checks)}")
+    return {name: (given[name], check) for name, check in checks.items()}
+
+
+def _sampler(
+    plain: Gridworld, disorder: str, length: float | None, seed: int, values: dict[str, Any]
+) -> Sampler:
+    if disorder != "traps":
+        scale = values["energy_scale"]
+        return EnergyFields(
+            RandomEnergies.checked(plain.shape, disorder, scale, length, plain._periodic, seed)
+        )
+    if length is not None:
+        raise InputError("correlation_length does not apply to traps")
+    if "concentration" in values:
+        return IndependentTraps(plain.shape, seed=seed, **values)
+    if values["traps"] > math.prod(plain.shape):
+        raise InputError(f"traps = {values['traps']} exceeds the {math.prod(plain.shape)} sites")
+    return CountedTraps(plain.shape, seed=seed, **values)

@@ -1,0 +1,137 @@
+"""Run the points of a sweep to their tallies, and label the outcome."""
+
+import math
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from mdpsolve._errors import InputError
+from mdpsolve._machine import cores, require_memory
+from mdpsolve._progress import Meter
+from mdpsolve._team import Team
+from mdpsolve.backends._choice import lattice_bytes
+from mdpsolve.disorder import _workers
+from mdpsolve.disorder._batches import Point
+from mdpsolve.disorder._store import Store, key_of
+from mdpsolve.disorder._tally import Tally
+from mdpsolve.io._atomic import PathLike
+from mdpsolve.mpi._launch import launch
+from mdpsolve.mpi._start import communicator
+from mdpsolve.mpi._team import MpiTeam
+from mdpsolve.problems.gridworld._dataset import setting_dataset
+
+_WORTH_WORKERS = 2_000_000
+"""The site-realizations below which starting worker processes costs more than it saves."""
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The points of a sweep, and how to run them."""
+
+    points: Sequence[Point]
+    realizations: int
+    workers: int | None
+    comm: Any
+    progress: bool | Callable[[int, int], object] | None
+    checkpoint: PathLike | None
+    checkpoint_interval: float
+
+    def results(self) -> list[xr.Dataset] | None:
+        """Return one Dataset per point on the leading process."""
+        uses_mpi = self.comm is not None or launch().ranks > 1
+        team = MpiTeam(communicator(self.comm)) if uses_mpi else Team()
+        with team.together():
+            tallies, store = self._prepare(team)
+        with team.together():
+            self._fill(team, tallies, store)
+            pairs = zip(self.points, tallies, strict=True)
+            return [self._dataset(point, tally) for point, tally in pairs] if team.leads else None
+
+    def _goal(self, point: Point) -> int:
+        return (point.sampler.population or self.realizations) if point.sampler.weight else 0
+
+    def _prepare(self, team: Team) -> tuple[list[Tally], Store | None]:
+        world = self.points[0].world
+        sites = math.prod(world.shape)
+        needed = lattice_bytes(self.points[0].backend, world) * self._workers_for(0, team)
+        needed += team.leads * sites * (500 * len(self.points) + 700)
+        require_memory(needed, f"an ensemble of {world.shape[0]}x{world.shape[1]} lattices")
+        tallies = [Tally(sites * team.leads) for _ in self.points]
+        keys = [key_of(point) for point in self.points]
+        if (
+            isinstance(team, MpiTeam)
+            and len(set(team.comm.allgather((*keys, self.realizations)))) > 1
+        ):
+            raise InputError("the ranks ask for different ensembles; give each its own comm")
+        if self.checkpoint is None or not team.leads:
+            return tallies, None
+        store = Store(self.checkpoint, self.checkpoint_interval, keys, tallies)
+        for point, tally in zip(self.points, tallies, strict=True):
+            if tally.done > self._goal(point):
+                raise InputError(
+                    f"checkpoint {self.checkpoint} already holds {tally.done} realizations; "
+                    "ask for at least as many"
+                )
+        return tallies, store
+
+    def _workers_for(self, realizations: int, team: Team) -> int:
+        if isinstance(team, MpiTeam):
+            return 1
+        work = max(realizations, 2) * math.prod(self.points[0].world.shape)
+        return self.workers or (cores() if work > _WORTH_WORKERS else 1)
+
+    def _fill(self, team: Team, tallies: list[Tally], store: Store | None) -> None:
+        starts = [int(team.max(tally.done)) for tally in tallies]
+        done, total = sum(starts), sum(map(self._goal, self.points))
+        report = self._reporter(team)
+        jobs = (partial(self.points[n].batch, *span) for n, span in self._spans(starts))
+        outcomes: Iterator[np.ndarray | None]
+        if isinstance(team, MpiTeam):
+            outcomes = _workers.on_ranks(jobs, team)
+        elif (workers := self._workers_for(total - done, team)) > 1:
+            outcomes = _workers.in_processes(jobs, workers)
+        else:
+            outcomes = _workers.here(jobs)
+        with closing(cast(Generator, outcomes)):
+            try:
+                for (n, _), tie_sets in zip(self._spans(starts), outcomes, strict=True):
+                    if tie_sets is not None:
+                        tallies[n].add(tie_sets)
+                        if store:
+                            store.write(only_if_due=True)
+                        report(done := done + len(tie_sets), total)
+            finally:
+                # An interrupt may have struck in the middle of a count.
+                if store and all(
+                    (tally.counts.sum(axis=1) == tally.done).all() for tally in tallies
+                ):
+                    store.write()
+
+    def _spans(self, starts: list[int]) -> Iterator[tuple[int, tuple[int, int]]]:
+        """Yield each point's number with the realizations left in one of its batches."""
+        for n, (point, start) in enumerate(zip(self.points, starts, strict=True)):
+            while start < self._goal(point):
+                stop = min(start - start % point.batch_size + point.batch_size, self._goal(point))
+                yield n, (start, stop)
+                start = stop
+
+    def _reporter(self, team: Team) -> Callable[[int, int], object]:
+        if callable(self.progress):
+            return self.progress
+        watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+        shown = team.leads and (watched if self.progress is None else self.progress)
+        return Meter("realizations") if shown else lambda done, total: None
+
+    def _dataset(self, point: Point, tally: Tally) -> xr.Dataset:
+        world, sampler = point.world, point.sampler
+        homogeneous = point.tie_sets([np.ones(world.shape)])[0]
+        fields = tally.fields(homogeneous, sampler.weight, exact=sampler.population is not None)
+        maps = {name: f.reshape(*world.shape, *f.shape[1:]) for name, f in fields.items()}
+        result = setting_dataset("Density of change of the optimal policy", world, maps)
+        return result.assign(solved=((), tally.done, {"long_name": "landscapes solved"}))
