@@ -40,7 +40,8 @@ def main() -> None:
             )
         one, two = (seconds(partial(ensemble, realizations=1000, workers=n)) / 1000 for n in (1, 2))
         print(
-            f"| {force:g} | {1e3 * plain:.0f} | {1e3 * one:.1f} | {plain / one:.0f} | {one / two:.2f} |"
+            f"| {force:g} | {1e3 * plain:.0f} | {1e3 * one:.1f} | {plain / one:.0f} "
+            f"| {one / two:.2f} |"
         )
     theory = seconds(partial(mdpsolve.theory.density_of_change, 1001, CONCENTRATION, STRENGTH))
     print(f"\nCentral-limit map at 1001x1001: {theory:.1f} s")

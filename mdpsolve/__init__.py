@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     from mdpsolve.dynamics._simulation import simulate
     from mdpsolve.io._netcdf import load, save
     from mdpsolve.problems.gridworld._world import Gridworld
+    from mdpsolve.problems.mdp._model import MDP
 
 __version__ = "0.1.0"
 
 # Loaded on first use, so that `--help` does not wait for the numerical stack.
 _HOMES = {
     "Gridworld": "problems.gridworld._world",
+    "MDP": "problems.mdp._model",
     "blind_agent": "disorder._policies",
     "density_of_change": "disorder._density",
     "evaluate": "_solve",
@@ -42,6 +44,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "MDP",
     "ConvergenceError",
     "Gridworld",
     "InputError",

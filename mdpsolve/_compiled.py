@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import intrinsic
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -18,3 +19,14 @@ def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
 def compiled_loosely(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile with freedom to reorder arithmetic, for kernels whose output is only a guess."""
     return compiled(function, fastmath=True)
+
+
+@intrinsic
+def use_widest_vectors(context: Any) -> Any:
+    """Let the calling kernel use 512-bit vectors, which LLVM avoids unless asked."""
+
+    def mark(_: Any, builder: Any, *__: Any) -> None:
+        if isinstance(builder.function.attributes, set):  # its own `add` knows no such attribute
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+
+    return numba.void(), mark

@@ -10,18 +10,22 @@ import xarray as xr
 from mdpsolve._errors import ConvergenceError
 from mdpsolve._machine import require_memory
 from mdpsolve.backends._cascade import Cascade
-from mdpsolve.backends._choice import lattice_backend, lattice_bytes
+from mdpsolve.backends._for_lattices import lattice_backend, lattice_bytes
+from mdpsolve.backends._for_models import model_backend
 from mdpsolve.io._atomic import PathLike
 from mdpsolve.io._checkpoint import Checkpoint
 from mdpsolve.iteration._elimination import eliminate
 from mdpsolve.iteration._howard import Step
 from mdpsolve.iteration._solution import Settings, Solution, solve_equation
-from mdpsolve.mpi._block import DistributedBlock, working_team
+from mdpsolve.mpi._block import DistributedBlock, DistributedRange, working_team
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import as_probabilities
-from mdpsolve.problems.gridworld._block import Block
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._task import LatticeTask
 from mdpsolve.problems.gridworld._world import Gridworld
+from mdpsolve.problems.mdp._equation import ModelEquation
+from mdpsolve.problems.mdp._model import MDP
+from mdpsolve.problems.mdp._task import ModelTask
 
 _HISTORY = {
     "changed": "states whose action changed",
@@ -35,7 +39,7 @@ _HISTORY = {
 class Run:
     """A problem with the choices of how to solve it."""
 
-    problem: Gridworld
+    problem: Gridworld | MDP
     backend: str
     settings: Settings
     comm: Any = None
@@ -45,28 +49,58 @@ class Run:
 
     def result(self, policy: Any = None) -> xr.Dataset | None:
         """Return the Dataset of the optimum, or of `policy` if given, on the leading process."""
-        world = self.problem
+        if isinstance(self.problem, Gridworld):
+            return self._on_lattice(self.problem, policy)
+        return self._on_model(self.problem, policy)
+
+    def _on_lattice(self, world: Gridworld, policy: Any) -> xr.Dataset | None:
+        def on(block: Block) -> xr.Dataset | None:
+            task = LatticeTask(world, None if policy is None else as_probabilities(world, policy))
+            equation = task.equation(block)
+            backend = lattice_backend(self.backend, equation, world)
+            return self._finish(task, equation, backend, evaluating=policy is not None)
+
         shape = world.shape
         needed, purpose = lattice_bytes(self.backend, world), f"a {shape[0]}x{shape[1]} lattice"
         if self.backend != "petsc":
             require_memory(needed, purpose)
-            return self._on(Block(shape, world._periodic), policy)
+            return on(Block(shape, world._periodic))
         with working_team(self.comm, shape, needed, purpose) as team:
-            return (
-                None
-                if team is None
-                else self._on(DistributedBlock(shape, world._periodic, team), policy)
+            return None if team is None else on(DistributedBlock(shape, world._periodic, team))
+
+    def _on_model(self, model: MDP, policy: Any) -> xr.Dataset | None:
+        def on(block: Block) -> xr.Dataset | None:
+            equation = task.equation(block)
+            backend = model_backend(self.backend, equation)
+            return self._finish(
+                task,
+                equation,
+                backend,
+                evaluating=model._tables.action.max(initial=0) == 0 or policy is not None,
             )
 
-    def _on(self, block: Block, policy: Any) -> xr.Dataset | None:
-        world = self.problem
-        task = LatticeTask(world, None if policy is None else as_probabilities(world, policy))
-        equation = task.equation(block)
-        backend = lattice_backend(self.backend, equation, world)
+        matrix = model._tables.transitions
+        needed = 100 * matrix.nnz + 150 * matrix.shape[0] + 500 * matrix.shape[1]
+        require_memory(needed, repr(model))
+        task = ModelTask(model, policy)
+        nodes = task.reduction.graph.nodes
+        if self.backend != "petsc":
+            return on(Block((1, nodes)))
+        with working_team(self.comm, (1, nodes), needed, repr(model)) as team:
+            return None if team is None else on(DistributedRange(nodes, team))
+
+    def _finish(
+        self,
+        task: Any,
+        equation: LatticeEquation | ModelEquation,
+        backend: Cascade,
+        evaluating: bool,
+    ) -> xr.Dataset | None:
+        block = equation.block
         try:
             solution = self._iterate(equation, backend)
         except ConvergenceError:
-            if policy is None or block.owned_shape != block.shape:
+            if not evaluating or block.owned_shape != block.shape:
                 raise
             backend.fallbacks.append(f"{backend.method} -> elimination (ill-conditioned)")
             solution = eliminate(equation, self.settings.tolerance)
@@ -76,7 +110,7 @@ class Run:
             return None
         return self._described(result, solution, backend).assign_attrs(ranks=ranks)
 
-    def _iterate(self, equation: LatticeEquation, backend: Cascade) -> Solution:
+    def _iterate(self, equation: LatticeEquation | ModelEquation, backend: Cascade) -> Solution:
         saved = None
         if self.checkpoint is not None:
             fields = equation.defining_fields()

@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike
 from mdpsolve import _checks
 from mdpsolve._errors import InputError
 from mdpsolve._run import Run
-from mdpsolve.backends._choice import BACKENDS
 from mdpsolve.io._atomic import PathLike
 from mdpsolve.iteration._howard import Step
 from mdpsolve.iteration._solution import Settings
 from mdpsolve.problems.gridworld._world import Gridworld
+from mdpsolve.problems.mdp._model import MDP
+
+BACKENDS = ("auto", "direct", "amg", "spectral", "krylov", "petsc")
 
 
 def solve(
-    problem: Gridworld,
+    problem: Gridworld | MDP,
     backend: str = "auto",
     comm: Any = None,
     *,
@@ -33,8 +35,8 @@ def solve(
 
     Parameters
     ----------
-    problem : Gridworld
-    backend : {"auto", "direct", "amg", "spectral", "petsc"}
+    problem : Gridworld or MDP
+    backend : {"auto", "direct", "amg", "spectral", "krylov", "petsc"}
         How each policy's linear system is solved. With "petsc" the call is collective: every rank
         passes the same problem, and rank 0 gets the result while the others get None.
     comm : communicator of mpi4py or PETSc, optional
@@ -56,7 +58,8 @@ def solve(
     Returns
     -------
     xarray.Dataset
-        ``mfpt``, ``policy`` and ``optimal``, with the problem, the history and ``error_bound``.
+        ``mfpt`` (``value`` for an MDP), ``policy`` and ``optimal``, with the problem, the history
+        and ``error_bound``.
 
     Raises
     ------
@@ -85,7 +88,7 @@ def solve(
 
 
 def evaluate(
-    problem: Gridworld,
+    problem: Gridworld | MDP,
     policy: ArrayLike,
     backend: str = "auto",
     comm: Any = None,
@@ -97,11 +100,12 @@ def evaluate(
 
     Parameters
     ----------
-    problem : Gridworld
+    problem : Gridworld or MDP
     policy : array_like
         Action numbers of shape (ny, nx), or probabilities of shape (ny, nx, 4) from which an action
         is drawn on each arrival at a site. A boolean tie set gives its actions equal shares.
-        Entries are ignored where no action applies.
+        Entries are ignored where no action applies. For an MDP: a number per state, or
+        probabilities per pair or of shape (states, actions).
     backend, comm, tolerance
         As for `solve`.
     regret : bool
@@ -110,7 +114,8 @@ def evaluate(
     Returns
     -------
     xarray.Dataset
-        ``mfpt`` under the policy, and ``regret``.
+        ``mfpt`` or ``value`` under the policy, and ``regret``. Both are infinite where the policy
+        of an MDP does not surely reach a target.
 
     Examples
     --------
@@ -130,16 +135,17 @@ def evaluate(
 
 
 def _check(problem: Any, backend: str, comm: Any) -> None:
-    if not isinstance(problem, Gridworld):
-        raise InputError(f"problem must be a Gridworld, not {type(problem).__name__}")
+    if not isinstance(problem, Gridworld | MDP):
+        raise InputError(f"problem must be a Gridworld or an MDP, not {type(problem).__name__}")
     if _checks.choice("backend", backend, BACKENDS) != "petsc" and comm is not None:
         raise InputError(f"comm needs backend 'petsc', not {backend!r}")
 
 
 def _add_regret(result: xr.Dataset, best: xr.Dataset) -> None:
-    own = result.mfpt
+    own, optimum = (each["mfpt" if "mfpt" in each else "value"] for each in (result, best))
+    sign = -1 if "reward" in result else 1
     with np.errstate(invalid="ignore"):
-        lost = np.where(own == best.mfpt, 0.0, np.maximum(own.values - best.mfpt.values, 0.0))
+        lost = np.where(own == optimum, 0.0, np.maximum(sign * (own.values - optimum.values), 0.0))
     result["regret"] = (
         own.dims,
         lost,

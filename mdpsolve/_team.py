@@ -19,6 +19,10 @@ class Team:
         """Return the maximum over the team."""
         return value
 
+    def joined(self, owned: np.ndarray) -> np.ndarray:
+        """Return the arrays of all processes, end to end."""
+        return owned
+
     def together(self) -> AbstractContextManager[None]:
         """Make a failure in a block one of every process."""
         return nullcontext()

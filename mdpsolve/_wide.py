@@ -30,6 +30,10 @@ class Wide(NamedTuple):
         """Add an array of floats, keeping the digits that `high` cannot hold."""
         return Wide(*_plus(self.high, self.low, correction))
 
+    def zeroed(self, where: np.ndarray | None) -> "Wide":
+        """Set the masked entries to exactly zero."""
+        return self if where is None else Wide(*(np.where(where, 0.0, part) for part in self))
+
 
 @intrinsic
 def _fused_multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:

@@ -18,18 +18,23 @@ def factor_bytes(states: int) -> float:
 class Direct:
     """The `Method` that factorises. An M-matrix needs no pivoting, which would cause fill."""
 
-    def __init__(self, matrix: csr_array) -> None:
-        states = matrix.shape[0]
+    def __init__(self, matrix: csr_array, keep_order: bool = False) -> None:
+        states, columns = matrix.shape[0], matrix.tocsc()
         require_memory(factor_bytes(states), f"factorising {states:,} states")
-        self._factors = splu(
-            matrix.tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
+        # Minimum degree takes quadratic time on a nearly full row or column.
+        busiest = max(np.diff(matrix.indptr).max(), np.diff(columns.indptr).max())
+        order = "COLAMD" if busiest > 100 + 10 * math.sqrt(states) else "MMD_AT_PLUS_A"
+        self.inverse = splu(
+            columns,
+            permc_spec="NATURAL" if keep_order else order,
             diag_pivot_thresh=0,
+            relax=1 if keep_order else None,
+            panel_size=1 if keep_order else None,
             options={"SymmetricMode": True},
-        )
+        ).solve
 
     def solve(
         self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
-        solution = self._factors.solve(rhs)
+        solution = self.inverse(rhs)
         return solution, 1, true_residual(matrix, solution, rhs)

@@ -28,13 +28,18 @@ _OPTIONS = {
 }
 
 
-def petsc_methods(bias: float, team: MpiTeam) -> dict[str, SetUp]:
-    """Return the methods in the order that suits a mean displacement `bias` per hop."""
+def petsc_methods(bias: float, team: MpiTeam, tangled: bool = False) -> dict[str, SetUp]:
+    """Return the methods in the order that suits a mean displacement `bias` per hop.
+
+    On a `tangled` graph both coarsening and factorising would explode.
+    """
     options, database = dict(_OPTIONS), petsc().Options(_PREFIX)
     if bias >= _DRIFT_DOMINATES:
         del options["gamg-smoothed"]
     if not petsc().Sys.hasExternalPackage("hypre"):
         del options["hypre"]
+    if tangled:
+        options = {"jacobi": "pc_type jacobi", "bjacobi-ilu": "pc_type bjacobi"}
     if database.hasName("pc_type"):
         chosen = database.getString("pc_type")
         options = {n: o for n, o in options.items() if n.startswith(chosen)} or {chosen: ""}

@@ -11,11 +11,11 @@ import numpy as np
 
 from mdpsolve._errors import ConvergenceError
 from mdpsolve._wide import Wide
-from mdpsolve.backends._choice import lattice_backend
+from mdpsolve.backends._for_lattices import lattice_backend
 from mdpsolve.disorder._sampling import Sampler
 from mdpsolve.iteration._solution import Settings, solve_equation
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import extent_of, links_and_rates
-from mdpsolve.problems.gridworld._block import Block
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld
 

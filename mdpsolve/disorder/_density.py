@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from mdpsolve import _checks
 from mdpsolve._errors import InputError
 from mdpsolve._sweep_axes import SweepAxes
-from mdpsolve.backends._choice import BACKENDS
 from mdpsolve.disorder._batches import Point
 from mdpsolve.disorder._ensemble import Ensemble
 from mdpsolve.disorder._policies import in_weak_limit
@@ -96,7 +95,7 @@ def density_of_change(
         "energy_scale": energy_scale,
     }
     axes = SweepAxes(force=(force, _force), **_disorder_axes(disorder, given))
-    _checks.choice("backend", backend, [name for name in BACKENDS if name != "petsc"])
+    _checks.choice("backend", backend, ("auto", "direct", "amg", "spectral"))
     settings = Settings(tie_tolerance=_checks.number("tie_tolerance", tie_tolerance, low=0))
     points = []
     for values in axes.points():

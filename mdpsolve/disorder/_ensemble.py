@@ -15,7 +15,7 @@ from mdpsolve._errors import InputError
 from mdpsolve._machine import cores, require_memory
 from mdpsolve._progress import Meter
 from mdpsolve._team import Team
-from mdpsolve.backends._choice import lattice_bytes
+from mdpsolve.backends._for_lattices import lattice_bytes
 from mdpsolve.disorder import _workers
 from mdpsolve.disorder._batches import Point
 from mdpsolve.disorder._store import Store, key_of

@@ -14,8 +14,8 @@ from mdpsolve.disorder._tally import Tally
 from mdpsolve.io._atomic import PathLike, as_path, check_writable
 from mdpsolve.io._checkpoint import check_same_job
 from mdpsolve.io._netcdf import opened, save
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import links_and_rates
-from mdpsolve.problems.gridworld._block import Block
 
 _KIND = "ensemble"
 

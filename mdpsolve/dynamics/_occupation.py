@@ -8,10 +8,10 @@ from scipy.sparse import csr_array, diags_array
 from mdpsolve._errors import ConvergenceError
 from mdpsolve._solve import evaluate
 from mdpsolve._wide import Wide
-from mdpsolve.backends._choice import lattice_backend
+from mdpsolve.backends._for_lattices import lattice_backend
 from mdpsolve.dynamics._journey import checked_journey
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import equation_of
-from mdpsolve.problems.gridworld._block import Block
 from mdpsolve.problems.gridworld._dataset import labelled
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld

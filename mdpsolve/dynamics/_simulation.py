@@ -10,8 +10,8 @@ from mdpsolve._errors import ConvergenceError
 from mdpsolve._machine import require_memory
 from mdpsolve._provenance import provenance
 from mdpsolve.dynamics._journey import checked_journey
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import links_and_rates
-from mdpsolve.problems.gridworld._block import Block
 from mdpsolve.problems.gridworld._landscapes import seed_attribute
 from mdpsolve.problems.gridworld._rates import STEPS
 from mdpsolve.problems.gridworld._world import Gridworld

@@ -11,7 +11,7 @@ from mdpsolve._errors import InputError
 from mdpsolve._provenance import provenance
 from mdpsolve.io._atomic import PathLike, as_path, check_writable
 from mdpsolve.io._netcdf import check_version, opened, save
-from mdpsolve.problems.gridworld._block import Block
+from mdpsolve.problems._block import Block
 
 
 def check_same_job(stored: xr.Dataset, path: PathLike, fingerprint: str) -> None:

@@ -21,7 +21,7 @@ _MAX_VALUE = 1e250  # beyond this, rates that matter may have underflowed
 
 
 def eliminate(equation: Equation, tolerance: float) -> Solution:
-    """Solve an equation with one action a state and no negative cost, on one process."""
+    """Solve an equation with one action a state and costs of one sign, on one process."""
     free = np.isfinite(equation.least_cost)
     policy, zero = np.zeros(free.size, np.int32), np.zeros(free.size)
     matrix = equation.generator(policy)
@@ -37,7 +37,7 @@ def eliminate(equation: Equation, tolerance: float) -> Solution:
         escape = np.where(free, -equation.advantage(Wide.of(1.0 * free), zero), 1.0)
         cost = equation.advantage(Wide.of(zero))
         value[order] = _solve_band(band, escape[order], cost[order])
-    if not (value < _MAX_VALUE).all() or equation.signed_costs(policy) is not None:
+    if not (np.abs(value) < _MAX_VALUE).all() or equation.signed_costs(policy) is not None:
         raise ImproperPolicyError(
             "the policy is improper in floating point: from some states it reaches a target too "
             "rarely to be evaluated to the tolerance; look for loops or walls that it pushes into"

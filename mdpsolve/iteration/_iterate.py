@@ -29,11 +29,13 @@ class Iterate:
     @classmethod
     def at(cls, equation: Equation, value: Wide, policy: np.ndarray | None = None) -> "Iterate":
         """Measure a value against the equation. With no policy, start from a proper one."""
-        advantage, accuracy = equation.advantage(value), equation.accuracy(value.high)
-        current = np.full(accuracy.size, MIXED, np.int32) if policy is None else policy
-        greedy, defect = improve(current, advantage, equation.first, accuracy)
+        advantage = equation.advantage(value)
         if policy is None:
-            policy = equation.first_policy(greedy, defect)
+            zero = np.zeros(value.high.size)
+            none = np.full(zero.size, MIXED, np.int32)
+            policy = equation.first_policy(*improve(none, advantage, equation.first, zero))
+        accuracy = equation.accuracy(value.high, policy)
+        greedy, defect = improve(policy, advantage, equation.first, accuracy)
         residual = residual_of(policy, advantage, equation.first)
         return cls(equation, value, policy, advantage, accuracy, residual, greedy, defect)
 
@@ -55,15 +57,20 @@ class Iterate:
         tolerance = max(needed, min(_ROUTINE, unsettled / 10), _TIGHTEST)
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
         source = np.where(np.abs(self.residual) > self.accuracy / 256, self.residual, 0.0)
-        correction = backend.solve(source, tolerance)
-        return Iterate.at(self.equation, self.value.plus(correction), self.policy)
+        value = self.value.plus(backend.solve(source, tolerance))
+        return Iterate.at(
+            self.equation, value.zeroed(self.equation.costless(self.policy)), self.policy
+        )
 
     def improved(self) -> "Iterate":
         """Switch to the greedy policy, unless the value is too rough to trust it."""
         residual = residual_of(self.greedy, self.advantage, self.equation.first)
-        if not self.equation.is_proper(self.greedy, residual, self.accuracy):
+        policy = self.equation.proper_part(self.greedy, self.policy, residual, self.accuracy)
+        if policy is None:
             return self
-        return replace(self, policy=self.greedy, residual=residual)
+        if policy is not self.greedy:
+            residual = residual_of(policy, self.advantage, self.equation.first)
+        return replace(self, policy=policy, residual=residual)
 
     def swept(self) -> "Iterate":
         """Look further ahead with Bellman sweeps, which cost far less than an evaluation."""
@@ -71,5 +78,7 @@ class Iterate:
         if correction is None:
             return self
         ahead = Iterate.at(self.equation, self.value.plus(correction), self.policy)
-        improved = ahead.improved()
-        return self if improved is ahead else improved
+        improved = ahead.improved()  # dropped unless all of it is proper
+        return (
+            improved if improved is not ahead and not improved.changes_from(ahead.greedy) else self
+        )

@@ -25,6 +25,8 @@ class Equation(Protocol):
     """The pairs of state s are first[s]:first[s + 1]."""
     least_cost: np.ndarray
     """Per state, a lower bound on the cost of its actions; inf where the value is fixed."""
+    least_ending: float
+    """A lower bound on every action's rate of ending at once, as by a discount."""
     data_error: float
     """The most that rounding the coefficients can have changed any value, relatively."""
 
@@ -43,19 +45,30 @@ class Equation(Protocol):
     def generator(self, policy: np.ndarray) -> csr_array:
         """Return the M-matrix A of a policy, so that its advantages are cost - A value."""
 
-    def is_proper(self, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray) -> bool:
-        """Return whether a policy with these advantages is sure to reach a target."""
+    def proper_part(
+        self, greedy: np.ndarray, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray
+    ) -> np.ndarray | None:
+        """Return as much of `greedy` as keeps `policy` proper, or None if the value is too rough.
 
-    def accuracy(self, value: np.ndarray) -> np.ndarray:
+        `residual` holds the advantages of `greedy`.
+        """
+
+    def check_bounded(self, greedy: np.ndarray, defect: np.ndarray, value: np.ndarray) -> None:
+        """Raise if an improper greedy policy beats an evaluated one, by gaining without limit."""
+
+    def costless(self, policy: np.ndarray) -> np.ndarray | None:
+        """Return the states from which a policy never pays, or None if every action costs."""
+
+    def accuracy(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
         """Return, per state, the defect at which the equation counts as solved."""
 
-    def rounding(self, value: np.ndarray) -> np.ndarray:
+    def rounding(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
         """Return, per state, a bound on the rounding error of an advantage near zero."""
 
     def signed_costs(self, policy: np.ndarray) -> np.ndarray | None:
-        """Return the cost of each state's action if any cost is negative, else None."""
+        """Return the cost of each state's action if costs have both signs, else None."""
 
-    def tie_scales(self, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tie_scales(self, value: np.ndarray, policy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return, per state, the scale that gaps are measured on and the noise in them."""
 
 

@@ -52,11 +52,13 @@ def solve_equation(
                 f"policy iteration did not converge within max_iterations={len(history)} (the "
                 f"defect is {history[-1].defect:.1e}); allow more iterations"
             )
+        if not unfinished and last.changes_from(last.greedy):
+            equation.check_bounded(last.greedy, last.defect, last.value.high)
         bound, proved = error_bound(last, backend, settings.tolerance)
     if not bound <= settings.tolerance:
         raise ConvergenceError(_explain(bound, settings, backend))
 
-    scale, noise = equation.tie_scales(last.value.high)
+    scale, noise = equation.tie_scales(last.value.high, last.policy)
     tolerance = max(settings.tie_tolerance, _EXACT_TIE)
     optimal, _ = tied(last.advantage, equation.first, scale, noise, tolerance)
     policy = last.policy

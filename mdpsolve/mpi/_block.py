@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from mdpsolve._machine import require_memory
 from mdpsolve.mpi._start import communicator, mpi, petsc
 from mdpsolve.mpi._team import MpiTeam
-from mdpsolve.problems.gridworld._block import HALO, Block
+from mdpsolve.problems._block import HALO, Block
 
 _RESULT_BYTES = 50
 
@@ -52,14 +52,44 @@ def working_team(
             workers.Free()
 
 
-class DistributedBlock(Block):
-    """One rank's block. The team has exactly the ranks of `process_grid`."""
+class _Shared(Block):
+    """A block on one rank of a team that has exactly the ranks of `process_grid`."""
 
     team: MpiTeam
 
-    def __init__(self, shape: tuple[int, int], periodic: bool, team: MpiTeam) -> None:
+    def __init__(self, shape: tuple[int, int], team: MpiTeam) -> None:
         super().__init__(shape)
         self.team, self.threads = team, 1
+
+    def gather(self, owned: np.ndarray) -> np.ndarray:
+        comm = self.team.comm
+        places = comm.gather((self.rows, self.columns))
+        if not self.team.leads:
+            comm.Send(np.ascontiguousarray(owned), dest=0)
+            return owned
+        whole = np.empty((*self.shape, *owned.shape[2:]), owned.dtype)
+        whole[places[0]] = owned
+        for rank, place in enumerate(places[1:], start=1):
+            part = np.empty(whole[place].shape, owned.dtype)
+            comm.Recv(part, source=rank)
+            whole[place] = part
+        return whole
+
+
+class DistributedRange(_Shared):
+    """One rank's share of a single row of states."""
+
+    def __init__(self, states: int, team: MpiTeam) -> None:
+        super().__init__((1, states), team)
+        rank, size = team.comm.rank, team.comm.size
+        self.columns = slice(states * rank // size, states * (rank + 1) // size)
+
+
+class DistributedBlock(_Shared):
+    """One rank's block of a lattice."""
+
+    def __init__(self, shape: tuple[int, int], periodic: bool, team: MpiTeam) -> None:
+        super().__init__(shape, team)
         grid = process_grid(shape, team.comm.size)
         wraps = [periodic and side > 1 for side in shape]
         cut = [n // parts for n, parts, w in zip(shape, grid, wraps, strict=True) if parts > 1 or w]
@@ -86,21 +116,3 @@ class DistributedBlock(Block):
         local = petsc().Vec().createWithArray(extended.ravel(), comm=petsc().COMM_SELF)
         self._da.localToLocal(local, local)
         local.destroy()
-
-    def gather(self, owned: np.ndarray) -> np.ndarray:
-        return gather_blocks(self, self.team, owned)
-
-
-def gather_blocks(block: Block, team: MpiTeam, owned: np.ndarray) -> np.ndarray:
-    """Assemble a field on rank 0, one block at a time."""
-    places = team.comm.gather((block.rows, block.columns))
-    if not team.leads:
-        team.comm.Send(np.ascontiguousarray(owned), dest=0)
-        return owned
-    whole = np.empty((*block.shape, *owned.shape[2:]), owned.dtype)
-    whole[places[0]] = owned
-    for rank, place in enumerate(places[1:], start=1):
-        part = np.empty(whole[place].shape, owned.dtype)
-        team.comm.Recv(part, source=rank)
-        whole[place] = part
-    return whole

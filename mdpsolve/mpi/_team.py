@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from mdpsolve._team import Team
 from mdpsolve.mpi._start import mpi
 
@@ -23,6 +25,12 @@ class MpiTeam(Team):
 
     def max(self, value: float) -> float:
         return self.comm.allreduce(value, op=mpi().MAX)
+
+    def joined(self, owned: np.ndarray) -> np.ndarray:
+        counts = self.comm.allgather(owned.size)
+        whole = np.empty(sum(counts), owned.dtype)
+        self.comm.Allgatherv(np.ascontiguousarray(owned), (whole, counts))
+        return whole
 
     def ranks_on_this_node(self) -> int:
         """Count the ranks that share this one's memory."""

@@ -3,12 +3,12 @@ import pytest
 
 from mdpsolve import Gridworld
 from mdpsolve._wide import Wide
-from mdpsolve.backends._choice import lattice_backend
+from mdpsolve.backends._for_lattices import lattice_backend
 from mdpsolve.iteration._bound import error_bound
 from mdpsolve.iteration._improvement import improve, tied
 from mdpsolve.iteration._iterate import Iterate
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import equation_of
-from mdpsolve.problems.gridworld._block import Block
 from tests.truth import precise
 
 

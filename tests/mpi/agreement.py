@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from mpi4py import MPI
 
-from mdpsolve import Gridworld, evaluate, solve
+from mdpsolve import MDP, Gridworld, evaluate, solve
 from mdpsolve.problems.gridworld._landscapes import Traps
 from tests.truth import CASES, case_arguments, check_case
 
@@ -44,6 +44,19 @@ for periodic in False, True:
 world, shares = Gridworld.random((20, 31), 0.5, 0.1, 50, 0), rng.dirichlet(np.ones(4), (20, 31))
 if (result := evaluate(world, shares, "petsc")) is not None:
     np.testing.assert_allclose(result.mfpt, evaluate(world, shares).mfpt, rtol=1e-10)
+
+rows = rng.dirichlet(np.full(40, 0.02), 120)
+prices = rng.integers(0, 3, 120)
+for model in (
+    world.to_mdp(),
+    MDP(rows, prices, np.arange(120) // 3, [7]),
+    MDP(rows, prices - 1, np.arange(120) // 3, discount=0.95),
+    MDP([[1, 0], [0, 1]], [0, 5], [0, 0], [1]),
+):
+    if (result := solve(model, "petsc")) is not None:
+        serial = solve(model)
+        np.testing.assert_allclose(result.value, serial.value, rtol=1e-10)
+        assert (result.optimal == serial.optimal).all()
 
 # Each half of the ranks solves a problem of its own.
 half = comm.Split(comm.rank % 2)

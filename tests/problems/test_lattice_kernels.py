@@ -5,9 +5,9 @@ import pytest
 
 from mdpsolve import Gridworld
 from mdpsolve._wide import Wide
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld import _sweeps
 from mdpsolve.problems.gridworld._assembly import equation_of
-from mdpsolve.problems.gridworld._block import Block
 
 
 def plain_advantages(equation, value):

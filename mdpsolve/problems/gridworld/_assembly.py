@@ -7,9 +7,9 @@ import numpy as np
 from mdpsolve import _checks
 from mdpsolve._errors import InputError
 from mdpsolve._wide import Wide
+from mdpsolve.problems._block import Block
 from mdpsolve.problems._probabilities import checked_probabilities
 from mdpsolve.problems.gridworld import _geometry
-from mdpsolve.problems.gridworld._block import Block
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._rates import hop_rates
 from mdpsolve.problems.gridworld._world import Gridworld

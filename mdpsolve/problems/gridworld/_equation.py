@@ -15,7 +15,7 @@ from mdpsolve._errors import ConvergenceError
 from mdpsolve._machine import in_threads
 from mdpsolve._wide import EPS, Wide
 from mdpsolve.iteration._protocols import MIXED
-from mdpsolve.problems.gridworld._block import Block
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._kernels import advantages, generator_rows
 from mdpsolve.problems.gridworld._sweeps import Sweeps
 
@@ -33,6 +33,8 @@ class LatticeEquation:
 
     Rates and slowness are rescaled by powers of two, which is exact, to keep clear of overflow.
     """
+
+    least_ending = 0.0
 
     def __init__(
         self,
@@ -173,8 +175,10 @@ class LatticeEquation:
         numbers = np.arange(self.free.size, dtype=dtype) + self.block.first_site
         return self.block.extend(np.where(self.free, numbers, ~numbers))
 
-    def is_proper(self, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray) -> bool:
-        return self.gentle or self._descends(residual, accuracy)
+    def proper_part(
+        self, greedy: np.ndarray, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray
+    ) -> np.ndarray | None:
+        return greedy if self.gentle or self._descends(residual, accuracy) else None
 
     def _descends(self, residual: np.ndarray, accuracy: np.ndarray | float) -> bool:
         """Return whether the value falls at half the rate of time or more, from every site.
@@ -184,17 +188,25 @@ class LatticeEquation:
         """
         return self.team.all(np.all(residual < self.least_cost / 2 + accuracy))
 
-    def accuracy(self, value: np.ndarray) -> np.ndarray:
+    def accuracy(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
         return _ACCURACY + 1024 * EPS**2 * np.abs(value)
 
-    def rounding(self, value: np.ndarray) -> np.ndarray:
+    def rounding(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
         # The terms of an advantage near zero cancel, so none much exceeds the value itself.
         return 256 * EPS**2 * np.abs(value) * self.free
+
+    def check_bounded(self, greedy: np.ndarray, defect: np.ndarray, value: np.ndarray) -> None:
+        """Time is never negative."""
+
+    def costless(self, policy: np.ndarray) -> None:
+        return None
 
     def signed_costs(self, policy: np.ndarray) -> None:
         return None
 
-    def tie_scales(self, value: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def tie_scales(self, value: np.ndarray, policy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Defects add up along a path of some thousand hops, and enter a gap through the contrast
         # between two actions' rates.
-        return self.least_cost, 1e3 * self._contrast * self.accuracy(value) + self.rounding(value)
+        return self.least_cost, 1e3 * self._contrast * self.accuracy(value, policy) + self.rounding(
+            value, policy
+        )

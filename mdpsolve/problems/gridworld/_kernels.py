@@ -6,7 +6,7 @@ stands for every y.
 
 import numpy as np
 
-from mdpsolve._compiled import compiled
+from mdpsolve._compiled import compiled, use_widest_vectors
 from mdpsolve._wide import add_product, subtract
 
 
@@ -23,6 +23,7 @@ def advantages(
     out: np.ndarray,
 ) -> None:
     """Set out[y, x, a] = cost + sum over e of w(a, e) (T[s + e] - T[s]), in wide arithmetic."""
+    use_widest_vectors()  # type: ignore[call-arg]
     ny, nx = links.shape
     step, step_low = np.zeros((4, nx)), np.zeros((4, nx))
     total = np.empty((rates.shape[0], nx))

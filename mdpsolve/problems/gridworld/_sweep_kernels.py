@@ -8,7 +8,7 @@ stride that the compiler vectorises. Unsigned indices spare it a test for negati
 import numpy as np
 from numba import uint64
 
-from mdpsolve._compiled import compiled, compiled_loosely
+from mdpsolve._compiled import compiled, compiled_loosely, use_widest_vectors
 
 TILE = 32
 """The side of the squares of sites that are swept or left alone together."""
@@ -36,6 +36,7 @@ def sweep_runs(
     The rates are `uniform` = (along, against, across, step), or `varying[colour]`: 16 rates
     and the step. `gaps[colour, action]`, if given, adds to each action's cost.
     """
+    use_widest_vectors()  # type: ignore[call-arg]
     start, stop, d_start, d_stop = span
     half, row = uint64(width // 2), width // 2 + 1
     along, against, across, step = uniform

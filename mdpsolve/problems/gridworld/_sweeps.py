@@ -6,7 +6,7 @@ import numpy as np
 
 from mdpsolve._machine import in_threads
 from mdpsolve._wide import EPS
-from mdpsolve.problems.gridworld._block import Block
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._sweep_kernels import TILE, runs_of, sweep_runs, tiles_to_sweep
 
 _WORK_PER_THREAD = 20_000

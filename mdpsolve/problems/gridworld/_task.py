@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import connected, equation_of
-from mdpsolve.problems.gridworld._block import Block
 from mdpsolve.problems.gridworld._dataset import world_dataset
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld

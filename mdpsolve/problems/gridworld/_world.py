@@ -1,6 +1,6 @@
 """The lattice problem as a user states it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,9 @@ from mdpsolve.problems.gridworld import _geometry
 from mdpsolve.problems.gridworld._energies import RandomEnergies, slowness_of
 from mdpsolve.problems.gridworld._landscapes import Given, Landscape, Plain, Traps
 from mdpsolve.problems.gridworld._rates import Function, as_rate_law, checked_rates
+
+if TYPE_CHECKING:
+    from mdpsolve.problems.mdp._model import MDP
 
 Size = int | tuple[int, int]
 
@@ -158,6 +161,16 @@ class Gridworld:
             shape, disorder, energy_scale, correlation_length, periodic, seed
         )
         return cls(landscape, force, target, **options)
+
+    def to_mdp(self) -> "MDP":
+        """Return the same problem as an `MDP`, in which site (y, x) is state ``y * nx + x``.
+
+        >>> Gridworld.homogeneous(3, force=1).to_mdp()
+        <MDP with 9 states and 36 pairs>
+        """
+        from mdpsolve.problems.gridworld._as_model import as_model
+
+        return as_model(self)
 
     def _replace(self, **changes: Any) -> "Gridworld":
         """Return a world that differs in `landscape` or in some arguments of the constructor."""

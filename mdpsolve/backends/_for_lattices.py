@@ -14,8 +14,6 @@ from mdpsolve.mpi._team import MpiTeam
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld
 
-BACKENDS = ("auto", "direct", "amg", "spectral", "petsc")
-
 _DIRECT_SITES = 10_000
 _SPECTRAL_PECLET = 6.0
 """The bias times the lattice's extent up to which free diffusion is the best preconditioner."""
@@ -31,6 +29,8 @@ def lattice_bytes(backend: str, world: Gridworld) -> float:
 
 def lattice_backend(name: str, equation: LatticeEquation, world: Gridworld) -> Cascade:
     """Return the back end `name` for the equation of `world`, or of a stack of its like."""
+    if name == "krylov":
+        raise InputError("backend 'krylov' needs an MDP; use 'auto' for a Gridworld")
     team, small = equation.team, math.prod(world.shape) <= _DIRECT_SITES
     # An old preconditioner misjudges the drift, which adds up across the lattice.
     sensitivity = equation.bias * math.sqrt(equation.sites)

@@ -1,0 +1,1 @@
+"""Any sparse Markov decision process: shortest paths to a target set, and discounted ones."""
