@@ -1,13 +1,31 @@
 PYTHON ?= python3
+RANKS ?= 2
 BIN := .venv/bin
 
-.PHONY: run test lint
+.PHONY: run run-mpi paper bench test lint wheel-check petsc
 
 run: .venv/installed
 	$(BIN)/python -m experiments.large_lattice $(ARGS)
 
 test: .venv/installed
 	$(BIN)/python -m pytest $(ARGS)
+
+run-mpi: petsc
+	$(BIN)/mpiexec -n $(RANKS) $(BIN)/python -m experiments.large_lattice $(ARGS)
+
+paper: .venv/installed
+	for name in policy_maps density_maps density_curves crossover; do \
+	  $(BIN)/python -m experiments.$$name $(ARGS) || exit; done
+
+bench: .venv/installed
+	$(BIN)/pip install --quiet --editable ".[bench]"
+	$(BIN)/python -m benchmarks.comparison $(ARGS)
+
+petsc: .venv/installed
+	PATH="$(CURDIR)/$(BIN):$$PATH" scripts/install-petsc
+
+wheel-check: .venv/installed
+	scripts/check-wheel $(BIN)/python
 
 lint: .venv/installed
 	$(BIN)/ruff check .

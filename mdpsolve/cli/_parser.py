@@ -7,6 +7,27 @@ from typing import Any, NoReturn
 from mdpsolve import __version__
 from mdpsolve._errors import InputError
 
+_COMMANDS = {
+    "solve": (
+        "find the optimal policy of one lattice, and write it with a figure",
+        "mdpsolve solve --size 1000 --force 1",
+        "mdpsolve solve --landscape maze.txt --force 3 --output maze.nc",
+        "mpiexec -n 2 mdpsolve solve --size 2000 --checkpoint state.nc -mdpsolve_pc_type asm",
+    ),
+    "ensemble": (
+        "measure the density of change over random landscapes",
+        "mdpsolve ensemble --force 1e-4 1 --concentration 0.001 0.01 0.1 --realizations 500",
+        "mdpsolve ensemble --size 21 --disorder gaussian --energy-scale 2",
+    ),
+    "theory": (
+        "compute the density of change in the weak-force, central-limit theory",
+        "mdpsolve theory --size 1001 --concentration 0.001",
+    ),
+    "plot": ("draw a saved result", "mdpsolve plot maze.nc --what policy --output maze.pdf"),
+    "info": ("describe a saved result or a landscape file", "mdpsolve info maze.nc --json"),
+}
+_EXIT_CODES = "exit codes: 0 done, 1 system failure, 2 bad input, 3 not converged, 130 interrupted"
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -20,27 +41,108 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Return the parser of all commands."""
-    parser = _Parser(prog="mdpsolve", description="Find the fastest way through a noisy world.")
+    """Return the parser of all commands. An option that is None was not given."""
+    parser = _Parser(
+        prog="mdpsolve",
+        description="Find the fastest way to a target through a noisy, disordered world.",
+        epilog=_examples([lines[1] for lines in _COMMANDS.values()]) + f"\n\n{_EXIT_CODES}",
+    )
     parser.add_argument("--version", action="version", version=f"mdpsolve {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    add = commands.add_parser("solve", help="find the optimal policy of one lattice").add_argument
-    add("--size", type=_size, default=1000, help="N or NYxNX (default: 1000)")
-    add("--force", type=float, default=1.0, help="F d / kT (default: 1)")
-    add("--concentration", type=float, default=0.01, help="fraction of traps (default: 0.01)")
-    add("--trap-strength", type=float, default=22026.47, help="slowness of a trap (default: e^10)")
-    add("--seed", type=int, default=0, help="seed of the landscape (default: 0)")
-    add("--backend", default="auto", help="auto, direct, amg or petsc (default: auto)")
-    add("--tolerance", type=float, default=1e-6, help="largest error bound (default: 1e-6)")
-    add("--tie-tolerance", type=float, default=1e-6, help="gap of tied actions (default: 1e-6)")
-    add("--output", default="results/large_lattice.nc", help="netCDF file (default: %(default)s)")
-    add("--checkpoint", help="file to resume from and to save the state in")
-    add("--checkpoint-interval", type=float, default=60.0, help="seconds (default: 60)")
-    add("--progress", action=argparse.BooleanOptionalAction, help="default: only on a terminal")
+    solve, ensemble, theory, plot, info = (
+        commands.add_parser(name, help=purpose, description=purpose, epilog=_examples(examples))
+        for name, (purpose, *examples) in _COMMANDS.items()
+    )
+    _add_traps(solve, size=1000, strength="22026.47", nargs=None)
+    _add_world(solve, nargs=None)
+    solve.add_argument("--landscape", metavar="FILE", help="read the lattice from a file")
+    solve.add_argument("--tolerance", type=float, help="largest error bound (default: 1e-6)")
+    for command in ensemble, theory:
+        _add_traps(command, size=65, strength="42251", nargs="+")
+    _add_world(ensemble, nargs="+")
+    ensemble.add_argument("--traps", type=int, nargs="+", help="a fixed number of traps instead")
+    ensemble.add_argument("--realizations", type=int, help="landscapes per point (default: 2000)")
+    ensemble.add_argument("--workers", type=int, help="processes (default: every core)")
+    for command, name in (solve, "large_lattice"), (ensemble, "ensemble"), (theory, "theory"):
+        command.add_argument("--output", default=f"results/{name}.nc", help="default: %(default)s")
+        command.add_argument("--no-figure", action="store_true", help="write no PNG beside it")
+    for command in plot, info:
+        command.add_argument("file")
+    plot.add_argument(
+        "--what",
+        choices=["policy", "mfpt", "occupation", "rho", "curve"],
+        help="default: an overview",
+    )
+    plot.add_argument(
+        "--site", type=_site, metavar="Y,X", help="of a curve (default: the mean over sites)"
+    )
+    plot.add_argument("--output", help="PNG, PDF or SVG file (default: a PNG beside the result)")
+    for command in solve, info:
+        _add_reading(command)
+    for command in solve, ensemble, theory, plot, info:
+        command.add_argument("--json", action="store_true", help="print the summary as JSON")
     return parser
 
 
+def _examples(lines: list[str]) -> str:
+    return "\n  ".join(["examples:", *lines])
+
+
+def _add_traps(command: argparse.ArgumentParser, size: int, strength: str, nargs: Any) -> None:
+    add = command.add_argument
+    add("--size", type=_size, help=f"N or NYxNX (default: {size})")
+    add("--concentration", type=float, nargs=nargs, help="fraction of traps (default: 0.01)")
+    add(
+        "--trap-strength", type=float, nargs=nargs, help=f"slowness of a trap (default: {strength})"
+    )
+    add("--target", type=_site, action="append", metavar="Y,X", help="default: the centre")
+    command.set_defaults(default_size=size, default_strength=float(strength))
+
+
+def _add_world(command: argparse.ArgumentParser, nargs: Any) -> None:
+    add = command.add_argument
+    add("--force", type=_force if nargs else float, nargs=nargs, help="F d / kT (default: 1)")
+    add("--seed", type=int, help="seed of the disorder (default: 0)")
+    add("--disorder", help="traps (default), exponential, gaussian or correlated")
+    add("--energy-scale", type=float, nargs=nargs, help="mean or deviation of the energies, in kT")
+    add("--correlation-length", type=float, help="of correlated energies, in sites")
+    add("--periodic", action=argparse.BooleanOptionalAction, help="join opposite edges")
+    add("--flow", type=_vector, metavar="FY,FX", help="a uniform force added to the control")
+    add("--rate-law", help="arrhenius (default), linear or glauber")
+    add("--backend", default="auto", help="auto (default), direct, amg, spectral or petsc")
+    add("--tie-tolerance", type=float, help="relative gap of tied actions (default: 1e-6)")
+    add("--checkpoint", metavar="FILE", help="resume from this file, and save the state in it")
+    add("--checkpoint-interval", type=float, metavar="SECONDS", help="least time between saves")
+    add("--progress", action=argparse.BooleanOptionalAction, help="default: only on a terminal")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading a landscape file").add_argument
+    add("--numbers", choices=["slowness", "energies"], help="what it holds (default: slowness)")
+    add("--variable", help="the column or netCDF variable to read")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="its decimal mark, if ambiguous")
+    add("--labels", choices=["none", "rows", "columns", "both"], help="its labels, if ambiguous")
+
+
+def _pair(text: str, kind: type, form: str) -> tuple[Any, Any]:
+    try:
+        first, second = map(kind, re.split("[x×,]", text.lower().strip("()")))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected {form}, not {text!r}") from None
+    return first, second
+
+
 def _size(text: str) -> tuple[int, int]:
-    if not (match := re.fullmatch(r"(-?\d{1,30})(?:[x×,](-?\d{1,30}))?", text.strip().lower())):
-        raise argparse.ArgumentTypeError(f"expected N or NYxNX, not {text!r}")
-    return int(match[1]), int(match[2] or match[1])
+    return _pair(f"{text},{text}" if text.lstrip("-").isdecimal() else text, int, "N or NYxNX")
+
+
+def _site(text: str) -> tuple[int, int]:
+    return _pair(text, int, "Y,X")
+
+
+def _vector(text: str) -> tuple[float, float]:
+    return _pair(text, float, "FY,FX")
+
+
+def _force(text: str) -> float | str:
+    return text if text == "limit" else float(text)

@@ -1,51 +1,53 @@
 """`mdpsolve solve`."""
 
 import sys
-import time
 from argparse import Namespace
+from functools import partial
 from importlib.util import find_spec
-from pathlib import Path
 
-import mdpsolve
 from mdpsolve._errors import InputError
+from mdpsolve._solve import solve
 from mdpsolve._team import Team
-from mdpsolve.io._atomic import check_writable
+from mdpsolve.cli._options import ENERGIES, READING, WORLD, forbid, given, shows_progress, traps
+from mdpsolve.cli._output import produce
+from mdpsolve.io.landscape._contents import Request
+from mdpsolve.io.landscape._read import read_landscape
 from mdpsolve.iteration._howard import Step
 from mdpsolve.mpi._launch import launch
 from mdpsolve.mpi._start import communicator, petsc
 from mdpsolve.mpi._team import MpiTeam
+from mdpsolve.problems.gridworld._world import Gridworld
 
 
 def run(options: Namespace) -> None:
-    """Solve one lattice, save it, draw it and sum it up."""
+    """Solve one lattice."""
     backend, team = _backend_and_team(options.backend)
-    figure = Path(options.output).parent / (Path(options.output).stem + ".png")
     with team.together():
-        world = mdpsolve.Gridworld.random(
-            options.size, options.force, options.concentration, options.trap_strength, options.seed
-        )
-        if team.leads:
-            check_writable(options.output)
-            check_writable(figure)
-    start = time.perf_counter()
-    result = mdpsolve.solve(
-        world,
-        backend,
-        tolerance=options.tolerance,
-        tie_tolerance=options.tie_tolerance,
-        progress=_show if options.progress else None,
-        checkpoint=options.checkpoint,
-        checkpoint_interval=options.checkpoint_interval,
-    )
-    seconds = time.perf_counter() - start
-    with team.together():
-        if team.leads:
-            mdpsolve.save(result, options.output)
-            from mdpsolve.plot._overview import save_overview
+        world = _world(options)
+    settings = given(options, "tolerance", "tie_tolerance", "checkpoint", "checkpoint_interval")
+    progress = _show if shows_progress(options) else None
+    produce(options, team, partial(solve, world, backend, progress=progress, **settings))
 
-            save_overview(result, figure)
-            print(f"solved {world} in {seconds:.1f} s; error bound {result.error_bound:.1e}")
-            print(f"wrote {options.output} and {figure}")
+
+def _world(options: Namespace) -> Gridworld:
+    if options.landscape is not None:
+        forbid(
+            options, ("size", "concentration", "seed", "disorder", *ENERGIES), "to a --landscape"
+        )
+        request = Request(**given(options, "trap_strength", *READING))
+        contents = read_landscape(options.landscape, request)
+        force = {"force": contents.arguments.get("force", 1.0)}
+        return contents.world(**force | given(options, "force", *WORLD))
+    forbid(options, READING, "without --landscape")
+    arguments = {"size": options.default_size, "force": 1.0} | given(
+        options, "size", "force", "seed", *WORLD
+    )
+    if options.disorder in (None, "traps"):
+        forbid(options, ENERGIES, "to traps")
+        return Gridworld.random(**arguments, **traps(options))
+    forbid(options, ("concentration", "trap_strength"), f"to --disorder {options.disorder}")
+    arguments |= {"energy_scale": 1.0} | given(options, "disorder", *ENERGIES)
+    return Gridworld.disordered(**arguments)
 
 
 def _backend_and_team(backend: str) -> tuple[str, Team]:
@@ -62,7 +64,9 @@ def _backend_and_team(backend: str) -> tuple[str, Team]:
 
 
 def _show(step: Step) -> None:
-    print(
-        f"iteration {step.iteration}: {step.changed} sites changed, error {step.defect:.1e}",
-        file=sys.stderr,
-    )
+    line = f"{step.linear_iterations:,} Bellman sweeps"
+    if step.iteration:
+        line = (
+            f"iteration {step.iteration}: {step.changed:,} sites changed, error {step.defect:.1e}"
+        )
+    print(line, file=sys.stderr, flush=True)

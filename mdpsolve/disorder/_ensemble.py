@@ -21,9 +21,7 @@ from mdpsolve.disorder._batches import Point
 from mdpsolve.disorder._store import Store, key_of
 from mdpsolve.disorder._tally import Tally
 from mdpsolve.io._atomic import PathLike
-from mdpsolve.mpi._launch import launch
-from mdpsolve.mpi._start import communicator
-from mdpsolve.mpi._team import MpiTeam
+from mdpsolve.mpi._team import MpiTeam, launched_team
 from mdpsolve.problems.gridworld._dataset import setting_dataset
 
 _WORTH_WORKERS = 2_000_000
@@ -44,8 +42,7 @@ class Ensemble:
 
     def results(self) -> list[xr.Dataset] | None:
         """Return one Dataset per point on the leading process."""
-        uses_mpi = self.comm is not None or launch().ranks > 1
-        team = MpiTeam(communicator(self.comm)) if uses_mpi else Team()
+        team = launched_team(self.comm)
         with team.together():
             tallies, store = self._prepare(team)
         with team.together():

@@ -1,7 +1,9 @@
 """Save and load results as netCDF."""
 
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -64,7 +66,7 @@ def check_version(stored: xr.Dataset, path: PathLike) -> None:
     """Refuse a file that another program, or a later mdpsolve, wrote."""
     version = stored.attrs.get("format_version")
     if not isinstance(version, int | np.integer) or version < 1:
-        raise InputError(f"{path} is netCDF but not an mdpsolve result: it has no format_version")
+        raise InputError(f"{path} is netCDF but not an mdpsolve result")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, newer than the version {FORMAT_VERSION} that "
@@ -83,6 +85,8 @@ def indexed(dataset: xr.Dataset) -> xr.Dataset:
 def head_of(path: PathLike, size: int) -> bytes:
     """Return the first bytes of a file, or say why it cannot be read."""
     try:
+        if not stat.S_ISREG(as_path(path).stat().st_mode):  # a pipe or a device may never end
+            raise InputError(f"cannot read {path}: it is not a regular file")
         with as_path(path).open("rb") as file:
             return file.read(size)
     except FileNotFoundError:
@@ -94,7 +98,7 @@ def head_of(path: PathLike, size: int) -> bytes:
 @contextmanager
 def opened(path: PathLike) -> Iterator[xr.Dataset]:
     """Open a netCDF file without reading any array, so that its sizes can be checked first."""
-    if not head_of(path, 8).startswith(SIGNATURES):
+    if not (head := head_of(path, 8)).startswith(SIGNATURES):
         raise InputError(f"{path} is not a netCDF file")
     try:
         with xr.open_dataset(
@@ -104,9 +108,24 @@ def opened(path: PathLike) -> Iterator[xr.Dataset]:
             decode_timedelta=False,
             create_default_indexes=False,
         ) as stored:
+            if head.startswith(b"CDF"):
+                _check_complete(stored, as_path(path), head)
             yield stored
     except InputError:
         raise
-    except (OSError, RuntimeError, ValueError, AttributeError) as failure:
+    except (OSError, RuntimeError, ValueError, AttributeError, LookupError, TypeError) as failure:
         reason = getattr(failure, "strerror", None) or failure
         raise InputError(f"{path} is truncated or damaged ({reason})") from failure
+
+
+def _check_complete(stored: xr.Dataset, path: Path, head: bytes) -> None:
+    """The netCDF library reads zeros past the end of a classic file, where SciPy's reader fails."""
+    from scipy.io import netcdf_file
+
+    arrays = [v for v in stored.variables.values() if v.dtype.kind in "iuf"]
+    if sum(v.size * v.encoding["dtype"].itemsize for v in arrays) > path.stat().st_size:
+        raise ValueError("it is shorter than its variables")
+    if not head.startswith(b"CDF\x05"):
+        require_memory(3 * path.stat().st_size, str(path))
+        with path.open("rb") as file:
+            netcdf_file(file, mmap=False).close()

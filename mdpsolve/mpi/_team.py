@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from mdpsolve._team import Team
-from mdpsolve.mpi._start import mpi
+from mdpsolve.mpi._launch import launch
+from mdpsolve.mpi._start import communicator, mpi
 
 _GRACE_SECONDS = 3.0
 
@@ -82,3 +83,8 @@ def _portable(failure: BaseException | None) -> tuple[type[BaseException], str] 
         ):
             return kind, str(failure)
     return RuntimeError, str(failure)
+
+
+def launched_team(comm: Any = None) -> Team:
+    """Return the ranks of `comm` or of the launcher, or a team of one without starting MPI."""
+    return MpiTeam(communicator(comm)) if comm is not None or launch().ranks > 1 else Team()

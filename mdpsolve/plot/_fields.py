@@ -6,7 +6,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 
+from mdpsolve._errors import InputError
 from mdpsolve.plot import _lattice
+
+_WALKS = ("#D55E00", "#E69F00", "#CC79A7")
 
 
 def mfpt(result: xr.Dataset, ax: Axes | None = None, *, colorbar: bool = True) -> Axes:
@@ -23,6 +26,56 @@ def mfpt(result: xr.Dataset, ax: Axes | None = None, *, colorbar: bool = True) -
     values = _lattice.field_of(result, "mfpt")
     label = "mean first-passage time" if colorbar else None
     return _draw(ax, result, values, _bulk_norm(values), "viridis", label)
+
+
+def occupation(
+    result: xr.Dataset,
+    ax: Axes | None = None,
+    *,
+    walks: xr.Dataset | None = None,
+    colorbar: bool = True,
+) -> Axes:
+    """Map the time spent on each site over six decades, with the trajectories in `walks`.
+
+    Examples
+    --------
+    >>> import mdpsolve
+    >>> world = mdpsolve.Gridworld.homogeneous(11, force=2)
+    >>> walks = mdpsolve.simulate(world, start=(0, 0), trajectories=2)
+    >>> ax = occupation(mdpsolve.occupation_times(world, start=(0, 0)), walks=walks)
+    """
+    values = _lattice.field_of(result, "occupation")
+    top = values.max() or 1.0
+    norm = LogNorm(min(max(values.min(where=values > 0, initial=top), 1e-6 * top), top / 10), top)
+    ax = _draw(ax, result, values, norm, "Blues", "time on the site" if colorbar else None)
+    if walks is not None and "path_sample" not in walks:
+        raise InputError("walks holds no trajectories; ask simulate for some")
+    for n, (_, walk) in enumerate(
+        () if walks is None else walks[["path_sample", "path_x", "path_y"]].groupby("path_sample")
+    ):
+        path = np.array([walk.path_x, walk.path_y], float)
+        seams = np.flatnonzero(np.abs(np.diff(path)).sum(axis=0) > 1) + 1  # periodic edges
+        path = np.insert(path, seams, np.nan, axis=1) + 0.12 * (n % 3 - 1)
+        ax.plot(*path, color=_WALKS[n % 3], lw=1.3 if max(values.shape) < 100 else 0.5)
+    ax.plot(
+        result.start_x, result.start_y, "o", mfc="white", mec="black", scalex=False, scaley=False
+    )
+    return ax
+
+
+def rho(
+    result: xr.Dataset, ax: Axes | None = None, *, vmax: float | None = None, colorbar: bool = True
+) -> Axes:
+    """Map the density of change, from 0 to `vmax` or to its maximum.
+
+    Examples
+    --------
+    >>> import mdpsolve
+    >>> rho(mdpsolve.theory.density_of_change(21, 0.01, 100)).figure.savefig("rho.png")
+    """
+    values = _lattice.field_of(result, "rho")
+    norm = Normalize(0, vmax or values.max() or 1)
+    return _draw(ax, result, values, norm, "magma", "density of change ρ" if colorbar else None)
 
 
 def _bulk_norm(values: np.ndarray) -> Normalize:
@@ -46,6 +99,8 @@ def _draw(
     ax = _lattice.axes_or_new(ax)
     colours = colormaps[palette].with_extremes(bad=_lattice.WALL)
     finite = np.isfinite(values)
+    if "walls" in result:
+        finite &= ~_lattice.field_of(result, "walls")
     clipped = np.ma.masked_array(np.clip(values, norm.vmin, norm.vmax), ~finite)
     image = _lattice.show(ax, result, clipped, norm=norm, cmap=colours)
     _lattice.mark_targets(ax, result)

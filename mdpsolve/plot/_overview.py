@@ -1,21 +1,55 @@
-"""The figure that the command writes beside a result."""
+"""The figures that the command writes."""
+
+from collections.abc import Callable
+from functools import partial
 
 import xarray as xr
 from matplotlib.figure import Figure
 
+from mdpsolve import _checks
+from mdpsolve._errors import InputError
 from mdpsolve.io._atomic import PathLike, as_path, replacing
-from mdpsolve.plot._fields import mfpt
+from mdpsolve.plot._curves import curve
+from mdpsolve.plot._fields import mfpt, occupation, rho
 from mdpsolve.plot._policy import policy
 
 
-def save_overview(result: xr.Dataset, path: PathLike) -> None:
-    """Draw the passage times beside the policy."""
+def save_figure(
+    result: xr.Dataset, path: PathLike, what: str | None = None, site: tuple[int, int] | None = None
+) -> None:
+    """Draw one kind of plot, or side by side those that say most about this result."""
+    if "y" not in result.dims or not {"mfpt", "optimal", "rho"} & set(result):
+        raise InputError("only results on a lattice can be drawn")
+    kinds = ("png", "pdf", "svg")
+    kind = _checks.choice("figure format", as_path(path).suffix[1:].lower() or "png", kinds)
+    swept = [name for name in result.dims if "rho" in result and name in result.rho.dims[:-2]]
+    names = [what] if what else _overview_of(result, bool(swept))
+    plots: dict[str, Callable] = {
+        "policy": policy,
+        "mfpt": mfpt,
+        "occupation": occupation,
+        "rho": rho,
+    }
+    plots["curve"] = partial(curve, site=site)
+
     ny, nx = result.sizes["y"], result.sizes["x"]
-    figure = Figure((12, 1.1 + 4.2 * min(max(ny / nx, 0.4), 1.5)), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    mfpt(result, left)
-    policy(result, right)
-    figure.suptitle(f"{ny}×{nx} lattice, force {result.attrs['force']:g}")
+    figure = Figure((6 * len(names), 1 + 4.2 * min(max(ny / nx, 0.4), 1.5)), layout="compressed")
+    for name, ax in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
+        shown = result
+        if name == "rho" and swept:
+            peak = result.rho.mean(["y", "x"]).argmax(swept)
+            shown = result.isel(peak)  # type: ignore[arg-type]
+            ax.set_title(", ".join(f"{dim} {shown[dim].item():g}" for dim in swept), size=10)
+        plots[name](shown, ax=ax)
+    force = result.attrs.get("force")
+    figure.suptitle(
+        f"{ny}×{nx} lattice" + (f", force {force:g}" if isinstance(force, float) else "")
+    )
     with replacing(path) as temporary:
-        dpi = 200 if max(ny, nx) > 300 else 110
-        figure.savefig(temporary, format=as_path(path).suffix[1:] or "png", dpi=dpi)
+        figure.savefig(temporary, format=kind, dpi=200 if max(ny, nx) > 300 else 110)
+
+
+def _overview_of(result: xr.Dataset, swept: bool) -> list[str]:
+    if "rho" in result:
+        return ["rho", "curve"] if swept else ["rho"]
+    return [*[name for name in ("occupation", "mfpt") if name in result][:1], "policy"]

@@ -38,7 +38,8 @@ def policy(result: xr.Dataset, ax: Axes | None = None, *, legend: bool = True) -
     chosen = _lattice.field_of(result, "probability" if "probability" in result else "optimal") > 0
     ax, side = _lattice.axes_or_new(ax), max(chosen.shape[:2])
     kind = np.where(chosen.sum(axis=-1) == 1, chosen.argmax(axis=-1), _TIE)
-    kind[np.isinf(_lattice.field_of(result, "mfpt"))] = _CUT_OFF
+    if "mfpt" in result:
+        kind[np.isinf(_lattice.field_of(result, "mfpt"))] = _CUT_OFF
     if "walls" in result:
         kind[_lattice.field_of(result, "walls")] = _WALL
     image = (255 * to_rgba_array(list(_COLOURS.values()))[:, :3]).astype(np.uint8)[kind]

@@ -1,5 +1,6 @@
 """The lattice problem as a user states it."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from mdpsolve.problems.gridworld._landscapes import Given, Landscape, Plain, Tra
 from mdpsolve.problems.gridworld._rates import Function, as_rate_law, checked_rates
 
 if TYPE_CHECKING:
+    from mdpsolve.io._atomic import PathLike
     from mdpsolve.problems.mdp._model import MDP
 
 Size = int | tuple[int, int]
@@ -161,6 +163,50 @@ class Gridworld:
             shape, disorder, energy_scale, correlation_length, periodic, seed
         )
         return cls(landscape, force, target, **options)
+
+    @classmethod
+    def from_file(
+        cls,
+        path: "PathLike",
+        force: float | None = None,
+        target: Any = None,
+        *,
+        numbers: str | None = None,
+        trap_strength: float = math.exp(10),
+        variable: str | None = None,
+        decimal: str | None = None,
+        labels: str | None = None,
+        **options: Any,
+    ) -> "Gridworld":
+        """Read a grid of numbers, a table of sites, a character map, .npy, netCDF or a PNG mask.
+
+        The format is recognised by content, and the file's first row is y = 0. Arguments take
+        precedence over what the file says of targets, walls and the rest.
+
+        Parameters
+        ----------
+        force : float
+            Optional only for a result of mdpsolve, which holds its own.
+        numbers : {"slowness", "energies"}, optional
+            What the file's numbers are. The default is slowness.
+        trap_strength : float
+            The slowness of a trap in a character map or a PNG.
+        variable : str, optional
+            The column or netCDF variable to read.
+        decimal : {".", ","}, optional
+        labels : {"none", "rows", "columns", "both"}, optional
+            The decimal mark, and which edges of a grid are labels, for a file that is ambiguous.
+
+        Examples
+        --------
+        >>> _ = open("maze.txt", "w").write("*#.\\n.o.")
+        >>> Gridworld.from_file("maze.txt", force=2)
+        <Gridworld 2x3, force 2>
+        """
+        from mdpsolve.io.landscape._read import Request, read_landscape
+
+        contents = read_landscape(path, Request(numbers, trap_strength, variable, decimal, labels))
+        return contents.world(force=force, target=target, **options)
 
     def to_mdp(self) -> "MDP":
         """Return the same problem as an `MDP`, in which site (y, x) is state ``y * nx + x``.

@@ -1,0 +1,106 @@
+"""Where a command's result, figure and summary go."""
+
+import json
+import math
+import os
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mdpsolve._errors import InputError
+from mdpsolve._team import Team
+from mdpsolve.io._atomic import as_path, check_writable
+from mdpsolve.io._netcdf import save
+
+
+def produce(options: Namespace, team: Team, compute: Callable[[], xr.Dataset]) -> None:
+    """Check the outputs, compute, save, draw, and print a summary, all on the leading process."""
+    inputs = [vars(options).get(name) for name in ("landscape", "checkpoint")]
+    with team.together():
+        if any(same_file(options.output, path) for path in inputs):
+            raise InputError(f"--output {options.output} would overwrite an input; choose another")
+        if team.leads:
+            check_writable(options.output)
+            figure = None if options.no_figure else figure_beside(options.output, *inputs)
+            if figure:
+                check_writable(figure)
+    start = time.perf_counter()
+    result = compute()
+    seconds = round(time.perf_counter() - start, 3)
+    with team.together():
+        if team.leads:
+            save(result, options.output)
+            files = {"output": options.output}
+            if figure:
+                from mdpsolve.plot._overview import save_figure
+
+                save_figure(result, figure)
+                files["figure"] = str(figure)
+            report(summary_of(result) | {"seconds": seconds} | files, options)
+
+
+def same_file(path: Any, other: Any) -> bool:
+    """Return whether two names, of which the second may be None, lead to one file."""
+    return other is not None and os.path.realpath(as_path(path)) == os.path.realpath(as_path(other))
+
+
+def figure_beside(output: str, *inputs: Any) -> Path:
+    """Name a PNG after the output, unless that is the output itself or an input."""
+    figure = Path(output).with_suffix(".png")
+    while any(same_file(figure, path) for path in (output, *inputs)):
+        figure = figure.with_stem(f"{figure.stem}_figure")
+    return figure
+
+
+def summary_of(result: xr.Dataset) -> dict[str, Any]:
+    """Return the few facts about a result that a person wants first."""
+    facts: dict[str, Any] = {"title": result.attrs.get("title", "untitled")}
+    if "y" in result.dims and "x" in result.dims:
+        facts["shape"] = [result.sizes["y"], result.sizes["x"]]
+    for name in "force", "concentration", "traps", "trap_strength", "energy_scale", "realizations":
+        if name in result.coords or name in result.attrs:
+            facts[name] = np.asarray(result.coords.get(name, result.attrs.get(name))).tolist()
+    for name in "mfpt", "value", "rho", "passage_time":
+        if name in result and (finite := np.isfinite(values := result[name].values)).any():
+            facts |= {f"mean_{name}": values[finite].mean(), f"max_{name}": values[finite].max()}
+            if cut_off := int(np.count_nonzero(~finite & ~np.asarray(result.get("walls", False)))):
+                facts["cut_off"] = cut_off
+    if "optimal" in result and "action" in result.optimal.dims:
+        facts["tied_sites"] = int(np.count_nonzero(result.optimal.sum("action") > 1))
+    how = (
+        "backend",
+        "ranks",
+        "preconditioner",
+        "fallbacks",
+        "iterations",
+        "error_bound",
+        "error_bound_kind",
+    )
+    return facts | {
+        name: np.asarray(result.attrs[name]).tolist() for name in how if name in result.attrs
+    }
+
+
+def report(facts: dict[str, Any], options: Namespace) -> None:
+    """Print facts as JSON or as aligned lines."""
+    if options.json:
+        print(
+            json.dumps(
+                {
+                    k: str(v) if isinstance(v, float) and not math.isfinite(v) else v
+                    for k, v in facts.items()
+                }
+            )
+        )
+        return
+    for name, value in facts.items():
+        entries = [
+            f"{v:.7g}" if isinstance(v, float) else str(v)
+            for v in (value if isinstance(value, list) else [value])
+        ]
+        print(f"{name.replace('_', ' '):<18}", (" x " if name == "shape" else ", ").join(entries))

@@ -1,0 +1,1 @@
+"""Landscapes from files, one module per format."""

@@ -1,0 +1,52 @@
+"""The density of change against a swept parameter."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from mdpsolve._errors import InputError
+from mdpsolve.plot._lattice import axes_or_new
+from mdpsolve.problems.gridworld._geometry import as_site
+
+_ORDER = ("concentration", "traps", "trap_strength", "energy_scale", "force")
+
+
+def curve(
+    result: xr.Dataset, site: tuple[int, int] | None = None, ax: Axes | None = None, **style: Any
+) -> Axes:
+    """Draw rho at one site (y, x), or its mean over the sites, with error bars if it was sampled.
+
+    The abscissa is the concentration if that was swept, or else another swept parameter. Each value
+    of the others gets a curve. The error bar of a mean is the mean error, which overstates it.
+    `style` goes to matplotlib's ``errorbar``.
+
+    Examples
+    --------
+    >>> import mdpsolve
+    >>> result = mdpsolve.theory.density_of_change(21, [1e-3, 1e-2, 1e-1], 100)
+    >>> curve(result, site=(3, 8)).figure.savefig("curve.png")
+    """
+    swept = [name for name in _ORDER if "rho" in result and name in result.rho.dims]
+    if not swept:
+        raise InputError("a curve needs a density of change with a list for some parameter")
+    data = result[[name for name in ("rho", "rho_error") if name in result]].sortby(swept[0])
+    if "y" in data.dims and site is None:
+        data = data.where(~result.target & ~result.get("walls", np.False_)).mean(["y", "x"])
+    elif "y" in data.dims:
+        y, x = as_site("site", site, (int(data.y.max()) + 1, int(data.x.max()) + 1))
+        data = data.sel(y=y, x=x)
+    ax, along = axes_or_new(ax), data[swept[0]].values
+    for index in np.ndindex(*(data.sizes[name] for name in swept[1:])):
+        line = data.isel(dict(zip(swept[1:], index, strict=True)))
+        label = ", ".join(f"{name.replace('_', ' ')} {line[name].item():g}" for name in swept[1:])
+        look: dict[str, Any] = {"marker": "o", "ms": 4, "capsize": 2} if "rho_error" in line else {}
+        look["label"] = label
+        ax.errorbar(along, line.rho, line.get("rho_error"), **look | style)
+    if along[0] > 0 and along[-1] > 20 * along[0]:
+        ax.set_xscale("log")
+    ax.set(xlabel=swept[0].replace("_", " "), ylabel="density of change ρ")
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,28 @@
+import runpy
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+
+def run(name, monkeypatch, *arguments):
+    monkeypatch.setattr(sys, "argv", [name, *arguments])
+    runpy.run_module(f"experiments.{name}", run_name="__main__")
+
+
+def test_paper_in_quick_mode(monkeypatch):
+    for name in "policy_maps", "density_maps", "density_curves", "crossover":
+        run(name, monkeypatch, "--quick")
+        assert Path(f"results/quick/{name}.png").stat().st_size > 10_000
+    weak = pd.read_csv("results/quick/density_means.csv", index_col=0)["mean_rho_force_0.0001"]
+    assert 1e-3 < weak.idxmax() < 0.1
+    peaks = pd.read_csv("results/quick/crossover.csv")
+    assert (peaks.measured / peaks.predicted).between(0.5, 6).all()
+
+
+def test_score_policy(monkeypatch, capsys):
+    run("score_policy", monkeypatch)
+    value, regret = (float(part.split()[-1]) for part in capsys.readouterr().out.split(","))
+    # The optimum leaps twice, which takes 1 / 0.7 + 1 / 0.49 tries, and walks the last five steps.
+    assert value + regret == pytest.approx(-(1 / 0.7 + 1 / 0.49 + 5), abs=2e-4)
