@@ -1,4 +1,4 @@
-"""Follow the weak-force peak of the density of change from 1 / N to 1 / (R + 1) as the lattice grows."""
+"""Follow the weak-force peak of rho from c = 1 / N to 1 / (R + 1) as the lattice grows."""
 
 import numpy as np
 import pandas as pd

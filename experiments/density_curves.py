@@ -1,4 +1,4 @@
-"""The paper's curves of the density of change at the site (8, 20), with insets at fixed trap number.
+"""The paper's curves of rho at the site (8, 20), with insets at fixed trap number.
 
 The paper does not say whether that site counts from the target or from a corner, so both are drawn.
 """

@@ -24,5 +24,5 @@ def test_paper_in_quick_mode(monkeypatch):
 def test_score_policy(monkeypatch, capsys):
     run("score_policy", monkeypatch)
     value, regret = (float(part.split()[-1]) for part in capsys.readouterr().out.split(","))
-    # The optimum leaps twice, which takes 1 / 0.7 + 1 / 0.49 tries, and walks the last five steps.
-    assert value + regret == pytest.approx(-(1 / 0.7 + 1 / 0.49 + 5), abs=2e-4)
+    # The optimum leaps three times in a row, and walks the last two steps.
+    assert value + regret == pytest.approx(-(0.7**-1 + 0.7**-2 + 0.7**-3 + 2), abs=2e-4)

@@ -15,7 +15,7 @@ import xarray as xr
 from mdpsolve._errors import InputError
 from mdpsolve._team import Team
 from mdpsolve.io._atomic import as_path, check_writable
-from mdpsolve.io._netcdf import save
+from mdpsolve.io._netcdf import head_of, save
 
 
 def produce(options: Namespace, team: Team, compute: Callable[[], xr.Dataset]) -> None:
@@ -50,11 +50,15 @@ def same_file(path: Any, other: Any) -> bool:
 
 
 def figure_beside(output: str, *inputs: Any) -> Path:
-    """Name a PNG after the output, unless that is the output itself or an input."""
+    """Name a PNG after the output, sparing the output, the inputs and pictures that are not ours."""
     figure = Path(output).with_suffix(".png")
-    while any(same_file(figure, path) for path in (output, *inputs)):
+    while any(same_file(figure, path) for path in (output, *inputs)) or _is_foreign(figure):
         figure = figure.with_stem(f"{figure.stem}_figure")
     return figure
+
+
+def _is_foreign(figure: Path) -> bool:
+    return as_path(figure).is_file() and b"Software\0mdpsolve" not in head_of(figure, 200)
 
 
 def summary_of(result: xr.Dataset) -> dict[str, Any]:

@@ -46,7 +46,10 @@ def save_figure(
         f"{ny}×{nx} lattice" + (f", force {force:g}" if isinstance(force, float) else "")
     )
     with replacing(path) as temporary:
-        figure.savefig(temporary, format=kind, dpi=200 if max(ny, nx) > 300 else 110)
+        signature = {"Software": "mdpsolve"} if kind == "png" else None
+        figure.savefig(
+            temporary, format=kind, metadata=signature, dpi=200 if max(ny, nx) > 300 else 110
+        )
 
 
 def _overview_of(result: xr.Dataset, swept: bool) -> list[str]:

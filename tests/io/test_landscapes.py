@@ -70,9 +70,8 @@ def test_samples_agree():
         ",A,B,C\nnorth,1,2500.5,3\nsouth,0.25,1,7",
         "y\\x,0.5,1.0,1.5\n10,1,2500.5,3\n20,0.25,1,7",
         "# X Y Slowness\n1 1 1\n2 1 2500.5\n3 1 3\n\n1 2 .25\n2 2 1\n3 2 7",
-        "note;Y (nm);X (nm);value\na;0,5;0;0,25\nb;0,5;2;1\nc;0,5;4;7\nd;0;0;1\ne;0;2;2500,5\nf;0;4;3".replace(
-            "value", "slowness"
-        ),
+        "note;Y (nm);X (nm);slowness\na;0,5;0;0,25\nb;0,5;2;1\nc;0,5;4;7\n"
+        "d;0;0;1\ne;0;2;2500,5\nf;0;4;3",
         xr.DataArray(GRID, dims=("y", "x")).to_dataframe("s").reset_index().to_csv(),
     ],
 )

@@ -38,11 +38,15 @@ def is_map(lines: list[Line]) -> bool:
 def read_map(lines: list[Line], request: Request) -> Contents:
     """Read a map. Titles above it and comments are skipped, unless they could be a mistyped row."""
     rows = [(line.number, _symbols(line)) for line in lines]
-    widths = Counter(len(row) for _, row in rows if _share_of_symbols(row) > 0.6 and row != "#")
+    widths = Counter(
+        len(row)
+        for _, row in rows
+        if _share_of_symbols(row) > 0.6 and (row != "#" or len(rows) < 3)
+    )
     width = widths.most_common(1)[0][0]
     kept: list[str] = []
     for number, row in rows:
-        is_comment = row == "#" * (width > 1) or (
+        is_comment = (row == "#" and width > 2 and not kept) or (
             re.match(r"#+ *\w\w", row) and _share_of_symbols(row) < 0.6
         )
         could_be_row = _share_of_symbols(row) > 0.6 or (
