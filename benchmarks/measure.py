@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -16,30 +15,22 @@ from benchmarks.reference import TRAP_STRENGTH
 
 
 def measure(
-    size: int,
-    force: float,
-    concentration: float,
-    backend: str = "auto",
-    ranks: int = 0,
-    **world: Any,
+    size: int, force: float, concentration: float, backend: str = "auto", ranks: int = 0
 ) -> xr.Dataset:
     """Return the result, with the attributes `seconds` and `peak_bytes` (of the largest rank)."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "result.nc")
-        request = json.dumps([str(path), size, force, concentration, backend, world])
-        launcher = (
-            [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks else []
+        request = json.dumps([str(path), size, force, concentration, backend])
+        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+        subprocess.run(
+            [*(launcher if ranks else []), sys.executable, "-m", __name__, request], check=True
         )
-        subprocess.run([*launcher, sys.executable, "-m", __name__, request], check=True)
         return mdpsolve.load(path)
 
 
-def _run(
-    path: str, size: int, force: float, concentration: float, backend: str, world: dict
-) -> None:
-    for side in 110, size:  # the first pass loads the compiled code
-        options = world if side == size else {}
-        problem = mdpsolve.Gridworld.random(side, force, concentration, TRAP_STRENGTH, 0, **options)
+def _run(path: str, size: int, force: float, concentration: float, backend: str) -> None:
+    for side in min(size, 330), size:  # the first pass loads the compiled code
+        problem = mdpsolve.Gridworld.random(side, force, concentration, TRAP_STRENGTH, seed=0)
         start = time.perf_counter()
         result = mdpsolve.solve(problem, backend)
         seconds = time.perf_counter() - start

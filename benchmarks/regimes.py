@@ -9,7 +9,9 @@ from benchmarks.reference import REGIMES, one_lu, refined_optimum, relative_erro
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--size", type=int, default=1000)
-    parser.add_argument("--backends", nargs="+", default=["auto", "amg"])
+    parser.add_argument(
+        "--backends", nargs="+", default=["auto", "amg"], help="petsc takes 2 ranks"
+    )
     options = parser.parse_args()
     size, unit = options.size, one_lu(options.size)
     print(f"{size}x{size}: 1 LU = {unit:.2f} s\n")
@@ -18,7 +20,7 @@ def main() -> None:
     for force, concentration in REGIMES:
         truth = None
         for backend in options.backends:
-            result = measure(size, force, concentration, backend)
+            result = measure(size, force, concentration, backend, ranks=2 * (backend == "petsc"))
             if truth is None:
                 centre = size // 2, size // 2
                 truth = refined_optimum(result.slowness.values, force, centre, result.policy.values)

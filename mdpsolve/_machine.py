@@ -3,9 +3,12 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
 from pathlib import Path
 
 import psutil
+from threadpoolctl import ThreadpoolController
 
 from mdpsolve._errors import TooLargeError
 
@@ -55,6 +58,20 @@ def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(allowed or 1, int(asked)) if asked.isdecimal() else allowed or 1)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Keep BLAS to one thread. Its idle ones spin, taking cores from our kernels and MPI ranks."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+_thread_pools = cache(ThreadpoolController)
+
+
+def shares(count: int, parts: int) -> list[slice]:
+    """Split a range evenly into `parts` slices, and at least one."""
+    parts = max(parts, 1)
+    return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
 
 
 def in_threads(kernel: Callable[..., object], calls: Sequence[tuple]) -> None:

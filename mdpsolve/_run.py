@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mdpsolve._errors import ConvergenceError
-from mdpsolve._machine import require_memory
+from mdpsolve._machine import one_blas_thread, require_memory
 from mdpsolve.backends._cascade import Cascade
 from mdpsolve.backends._for_lattices import lattice_backend, lattice_bytes
 from mdpsolve.backends._for_models import model_backend
@@ -49,9 +49,10 @@ class Run:
 
     def result(self, policy: Any = None) -> xr.Dataset | None:
         """Return the Dataset of the optimum, or of `policy` if given, on the leading process."""
-        if isinstance(self.problem, Gridworld):
-            return self._on_lattice(self.problem, policy)
-        return self._on_model(self.problem, policy)
+        with one_blas_thread():
+            if isinstance(self.problem, Gridworld):
+                return self._on_lattice(self.problem, policy)
+            return self._on_model(self.problem, policy)
 
     def _on_lattice(self, world: Gridworld, policy: Any) -> xr.Dataset | None:
         def on(block: Block) -> xr.Dataset | None:

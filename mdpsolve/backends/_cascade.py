@@ -33,16 +33,22 @@ class Cascade:
     """The `Backend` that tries `methods` in order.
 
     A set-up is reused while the matrix stays near the one it was made for. `sensitivity` is the
-    distance that a change of every action would make; inf forbids reuse.
+    distance that a change of every action would make; inf forbids reuse. With `opening`, the first
+    method serves the first policy only.
     """
 
     def __init__(
-        self, name: str, methods: Mapping[str, SetUp], sensitivity: float, team: Team
+        self,
+        name: str,
+        methods: Mapping[str, SetUp],
+        sensitivity: float,
+        team: Team,
+        opening: bool = False,
     ) -> None:
         self.name, self._sensitivity, self._team = name, sensitivity, team
         self._methods = list(methods.items())
         self._ready: Method | None = None
-        self._distance = 0.0
+        self._distance, self._opening, self._policies = 0.0, opening, 0
         self.iterations = 0
         self.fallbacks: list[str] = []
 
@@ -51,7 +57,9 @@ class Cascade:
         return self._methods[0][0]
 
     def set_up(self, generator: csr_array, changed: float) -> None:
-        self._matrix = generator
+        self._matrix, self._policies = generator, self._policies + bool(changed)
+        if self._opening and self._policies == 2 and not self.fallbacks:
+            self._methods, self._ready, self._opening = self._methods[1:], None, False
         if changed:
             self._distance += changed * max(self._sensitivity, 1e-300)
         if self._distance > _REUSE_DISTANCE:

@@ -15,7 +15,7 @@ from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld
 
 _DIRECT_SITES = 10_000
-_SPECTRAL_PECLET = 6.0
+_SPECTRAL_PECLET = 4.0
 """The bias times the lattice's extent up to which free diffusion is the best preconditioner."""
 _SPECTRAL_TARGETS = 16
 
@@ -46,16 +46,19 @@ def lattice_backend(name: str, equation: LatticeEquation, world: Gridworld) -> C
         return Cascade("amg", {"aggregation": aggregation, **sturdy}, sensitivity, team)
     if name == "direct" or (name == "auto" and (small or _is_maze(equation))):
         return Cascade("direct", direct, math.inf, team)
+    if name == "auto" and equation.actions > 1 and _is_open(world):
+        # The iteration starts from free diffusion, which needs no hierarchy.
+        methods = {"diffusion": _spectral(equation, world), **sturdy}
+        return Cascade("amg", methods, sensitivity, team, opening=True)
     return Cascade("amg", amg_methods(equation.bias), sensitivity, team)
 
 
 def _diffusion_dominates(equation: LatticeEquation, world: Gridworld) -> bool:
-    simple = not _has_walls(world) and len(world._targets) <= _SPECTRAL_TARGETS
-    return simple and equation.bias * sum(world.shape) < _SPECTRAL_PECLET
+    return _is_open(world) and equation.bias * sum(world.shape) < _SPECTRAL_PECLET
 
 
-def _has_walls(world: Gridworld) -> bool:
-    return world._walls is not None and bool(world._walls.any())
+def _is_open(world: Gridworld) -> bool:
+    return not world._has_walls and len(world._targets) <= _SPECTRAL_TARGETS
 
 
 def _is_maze(equation: LatticeEquation) -> bool:
@@ -64,10 +67,10 @@ def _is_maze(equation: LatticeEquation) -> bool:
 
 
 def _spectral(equation: LatticeEquation, world: Gridworld) -> SetUp:
-    if _has_walls(world) or len(world._targets) > MAX_TARGETS:
+    if world._has_walls or len(world._targets) > MAX_TARGETS:
         raise InputError(
             f"backend 'spectral' takes no walls and at most {MAX_TARGETS} targets; use 'auto'"
         )
-    rate, threads = float(equation.rates.high.mean()), equation.block.threads
+    rate, threads = float(equation.rates.mean()), equation.block.threads
     method = Krylov(FreeDiffusion(world.shape, world._targets, world._periodic, rate, threads), 2)
     return lambda matrix: method

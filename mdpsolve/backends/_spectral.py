@@ -7,6 +7,8 @@ import numpy as np
 from scipy import fft
 
 MAX_TARGETS = 256
+_DENSE_SIDE = 160
+"""Up to this side, a product with the matrix of cosines beats the fast transform."""
 
 
 class FreeDiffusion:
@@ -26,6 +28,8 @@ class FreeDiffusion:
         eigenvalues = rate * (along_y[:, None] + along_x[: shape[1] // 2 + 1 if periodic else None])
         eigenvalues[0, 0] = np.inf
         self._inverse = 1 / eigenvalues
+        dense = not periodic and max(shape) <= _DENSE_SIDE
+        self._cosines = [fft.dct(np.eye(n), axis=0, norm="ortho") for n in shape if dense]
         # The sources that hold the other targets at zero follow from their capacitance matrix.
         response = np.zeros((len(targets) - 1,) * 2)
         for row, site in zip(response, targets[1:], strict=True):
@@ -47,9 +51,15 @@ class FreeDiffusion:
     def _drained_at_first(self, source: np.ndarray) -> np.ndarray:
         """Solve with the first target alone, which absorbs the whole source. Spoils `source`."""
         source[self._first] -= source.sum(axis=(-2, -1))
-        options = {"axes": (-2, -1), "workers": self._threads, "overwrite_x": True}
-        modes = (fft.rfftn if self._periodic else fft.dctn)(source, **options)
-        modes *= self._inverse
-        solution = (fft.irfftn if self._periodic else fft.idctn)(modes, s=self._shape, **options)
+        if self._cosines:
+            along_y, along_x = self._cosines
+            solution = along_y.T @ (along_y @ source @ along_x.T * self._inverse) @ along_x
+        else:
+            options = {"axes": (-2, -1), "workers": self._threads, "overwrite_x": True}
+            modes = (fft.rfftn if self._periodic else fft.dctn)(source, **options)
+            modes *= self._inverse
+            solution = (fft.irfftn if self._periodic else fft.idctn)(
+                modes, s=self._shape, **options
+            )
         solution -= solution[self._first][..., None, None].copy()
         return solution

@@ -50,7 +50,7 @@ def same_file(path: Any, other: Any) -> bool:
 
 
 def figure_beside(output: str, *inputs: Any) -> Path:
-    """Name a PNG after the output, sparing the output, the inputs and pictures that are not ours."""
+    """Name a PNG after the output, sparing the output, the inputs and the pictures of others."""
     figure = Path(output).with_suffix(".png")
     while any(same_file(figure, path) for path in (output, *inputs)) or _is_foreign(figure):
         figure = figure.with_stem(f"{figure.stem}_figure")

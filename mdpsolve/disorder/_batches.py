@@ -15,8 +15,7 @@ from mdpsolve.backends._for_lattices import lattice_backend
 from mdpsolve.disorder._sampling import Sampler
 from mdpsolve.iteration._solution import Settings, solve_equation
 from mdpsolve.problems._block import Block
-from mdpsolve.problems.gridworld._assembly import extent_of, links_and_rates
-from mdpsolve.problems.gridworld._equation import LatticeEquation
+from mdpsolve.problems.gridworld._assembly import equation_on, links_and_rates
 from mdpsolve.problems.gridworld._world import Gridworld
 
 _SITES_PER_BATCH = 40_000
@@ -69,14 +68,8 @@ class Point:
             rates = Wide(np.tile(rates.high, (1, 1, copies, 1)), rates.low)
         block = Block((copies * world.shape[0], world.shape[1]), world._periodic)
         block.threads = 1
-        equation = LatticeEquation(
-            block,
-            np.concatenate(landscapes),
-            np.tile(links, (copies, 1)),
-            rates,
-            extent=extent_of(world),
-            flowing=world._flow is not None,
-        )
+        stacked = np.concatenate(landscapes), np.tile(links, (copies, 1))
+        equation = equation_on(world, block, *stacked, rates)
         backend = lattice_backend(self.backend, equation, world)
         optimal = solve_equation(equation, backend, self.settings).optimal
         packed = np.packbits(optimal, bitorder="little")  # two sites a byte

@@ -44,18 +44,17 @@ def policy_iteration(
             backend.set_up(equation.generator(current.policy), changed / states)
             stalled = _stall_detector()
         spent = backend.iterations
-        # Loose evaluations can keep a policy wandering, so a long run tightens them.
-        evaluated = current = current.evaluated(backend, changed / states * 0.8**iteration)
+        evaluated = current = current.evaluated(backend, _looseness(changed, states, iteration))
         wanted = evaluated.changes_from(evaluated.greedy)
         if wanted and (current := evaluated.improved()) is not evaluated:
             current = current.swept()
-        changed = evaluated.changes_from(current.policy)
+        changed = evaluated.changes_from(current.policy) if wanted else 0
 
         spent = backend.iterations - spent
         history.append(Step(iteration, changed, _relative_defect(evaluated), spent, backend.method))
         observe(history[-1], current.value.high, current.policy)
         if not changed:
-            excess = current.excess()
+            excess = current.excess
             if excess <= 1 and not wanted:
                 break
             if stalled(excess):
@@ -69,13 +68,27 @@ def warm_start(
     equation: Equation, value: np.ndarray | None, policy: np.ndarray | None, observe: Observer
 ) -> Iterate:
     """Return the iterate to start from: the one given, or what sweeps alone can reach."""
-    if policy is None:
-        for sweeps, estimate in equation.approach(value):
-            value = estimate
-            observe(Step(0, 0, np.nan, sweeps, "sweeps"), value, None)
+    swept = False
+    for sweeps, estimate in equation.approach(value) if policy is None else ():
+        value, swept = estimate, True
+        observe(Step(0, 0, np.nan, sweeps, "sweeps"), estimate, None)
     if value is None:
         value = np.zeros(equation.least_cost.size)
-    return Iterate.at(equation, Wide.of(value), policy)
+    start = Iterate.at(equation, Wide.of(value), policy)
+    # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
+    return (
+        start.swept()
+        if swept and start.excess > 4 and equation.team.all(start.policy.min() >= 0)
+        else start
+    )
+
+
+def _looseness(changed: int, states: float, iteration: int) -> float:
+    """Return the relative residual worth reaching: more digits are lost if the policy changes."""
+    if changed**2 < states / 2:  # convergence is quadratic, so this policy is likely the last
+        return 0.0
+    # Loose evaluations can keep a policy wandering, so a long run tightens them.
+    return min(1e-3, changed / states / 10) * 0.8 ** max(iteration - 5, 0)
 
 
 def _stall_detector() -> Callable[[float], bool]:

@@ -1,6 +1,7 @@
 """A value and a policy, with the steps that policy iteration takes on them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from mdpsolve._wide import Wide
 from mdpsolve.iteration._improvement import improve, residual_of
 from mdpsolve.iteration._protocols import MIXED, Backend, Equation
 
-_LOOSEST, _ROUTINE, _TIGHTEST = 0.5, 1e-3, 1e-8
+_LOOSEST, _TIGHTEST = 0.5, 1e-10
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Iterate:
         residual = residual_of(policy, advantage, equation.first)
         return cls(equation, value, policy, advantage, accuracy, residual, greedy, defect)
 
+    @cached_property
     def excess(self) -> float:
         """Return the factor by which the residual must still fall."""
         return self.equation.team.largest(self.residual / self.accuracy)
@@ -47,14 +49,10 @@ class Iterate:
         """Count the states where `policy` differs from this one."""
         return int(self.equation.team.sum(int(np.count_nonzero(policy != self.policy))))
 
-    def evaluated(self, backend: Backend, unsettled: float) -> "Iterate":
-        """Correct the value by one solve of the policy's system, with the residual as source.
-
-        Digits won now are lost again if the policy changes, so the solve is the looser the more
-        `unsettled` the policy is, from 0 to 1.
-        """
-        needed = min(_LOOSEST, 0.2 / max(self.excess(), 0.2))
-        tolerance = max(needed, min(_ROUTINE, unsettled / 10), _TIGHTEST)
+    def evaluated(self, backend: Backend, looseness: float) -> "Iterate":
+        """Correct the value by one solve of the policy's system, with the residual as source."""
+        needed = min(_LOOSEST, 0.2 / max(self.excess, 0.2))
+        tolerance = max(needed, looseness, _TIGHTEST)
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
         source = np.where(np.abs(self.residual) > self.accuracy / 256, self.residual, 0.0)
         value = self.value.plus(backend.solve(source, tolerance))

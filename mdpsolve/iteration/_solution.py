@@ -10,8 +10,6 @@ from mdpsolve.iteration._howard import Observer, Step, policy_iteration, warm_st
 from mdpsolve.iteration._improvement import tied
 from mdpsolve.iteration._protocols import Backend, Equation
 
-_EXACT_TIE = 1e-10
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -46,7 +44,7 @@ def solve_equation(
         last, history = policy_iteration(
             warm_start(equation, *start, observe), backend, observe, settings.max_iterations
         )
-        unfinished = history[-1].changed or last.excess() > 1
+        unfinished = history[-1].changed or last.excess > 1
         if unfinished and len(history) == settings.max_iterations:
             raise ConvergenceError(
                 f"policy iteration did not converge within max_iterations={len(history)} (the "
@@ -59,12 +57,8 @@ def solve_equation(
         raise ConvergenceError(_explain(bound, settings, backend))
 
     scale, noise = equation.tie_scales(last.value.high, last.policy)
-    tolerance = max(settings.tie_tolerance, _EXACT_TIE)
-    optimal, _ = tied(last.advantage, equation.first, scale, noise, tolerance)
-    policy = last.policy
-    if proved:
-        # The lowest of the exactly tied actions does not depend on the path the iteration took.
-        policy = tied(last.advantage, equation.first, scale, 0 * noise, _EXACT_TIE)[1]
+    optimal, pick = tied(last.advantage, equation.first, scale, noise, settings.tie_tolerance)
+    policy = pick if proved else last.policy  # the proof covers every tied policy
     optimal[equation.first[:-1] + policy] = True
     return Solution(last.value.high, policy, optimal, bound, proved, history)
 

@@ -36,4 +36,4 @@ def test_improvement_and_ties_against_numpy():
     assert (defect == table.min(axis=1)).all()
     optimal, lowest = tied(table.ravel(), first, 4 * ones, 0 * ones, 0.5)
     expected = gap <= 0.5 * np.minimum(4, gap.max(axis=1, keepdims=True))
-    assert (optimal == expected.ravel()).all() and (lowest == expected.argmax(axis=1)).all()
+    assert (optimal == expected.ravel()).all() and (lowest == table.argmin(axis=1)).all()

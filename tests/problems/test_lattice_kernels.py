@@ -13,7 +13,7 @@ from mdpsolve.problems.gridworld._assembly import equation_of
 def plain_advantages(equation, value):
     edged = np.pad(value, 1, mode="edge")
     steps = np.stack([edged[1:-1, 2:], edged[1:-1, :-2], edged[2:, 1:-1], edged[:-2, 1:-1]]) - value
-    drift = (equation.rates.high * steps).sum(axis=1)
+    drift = (equation.rates * steps).sum(axis=1)
     return np.where(equation.links, equation.least_cost.reshape(value.shape) + drift, 0)
 
 
@@ -43,13 +43,13 @@ def test_sweeps_are_red_black_value_iteration(shape, threads, flowing, monkeypat
     monkeypatch.setattr(_sweeps, "_WORK_PER_THREAD", 10)
     equation, value = example(shape, flowing)
     equation.block.threads = threads
-    fields = equation.links, equation.rates.high
-    sweeps = _sweeps.Sweeps(equation.block, value, equation._cost, *fields)
+    fields = equation.links, equation.rates
+    sweeps = _sweeps.Sweeps(equation.block, value, [equation._cost], *fields)
     change = _sweeps.Sweeps(equation.block, 0 * value, plain_advantages(equation, value), *fields)
     sweeps.run(16)
     change.run(16)
     np.testing.assert_allclose(value.ravel() + change.value(), sweeps.value(), rtol=1e-12)
-    colour, total = np.indices(shape).sum(axis=0) % 2, equation.rates.high.sum(axis=1).max(axis=0)
+    colour, total = np.indices(shape).sum(axis=0) % 2, equation.rates.sum(axis=1).max(axis=0)
     for half in range(2 * sweeps.count):
         value = value + (colour == half % 2) * plain_advantages(equation, value).min(axis=0) / total
     np.testing.assert_allclose(sweeps.value(), value.ravel(), rtol=1e-12)

@@ -24,14 +24,15 @@ def equation_of(
     if probabilities is not None:
         shares = np.stack([block.extend(probabilities[(*owned, a)]) for a in range(4)])
         rates = Wide(policy_rates(shares, links, rates.high)[None], np.zeros((1, 4, 1, 1)))
-    slowness, flowing = world._landscape.block(*owned), world._flow is not None
-    return LatticeEquation(block, slowness, links, rates, extent=extent_of(world), flowing=flowing)
+    return equation_on(world, block, world._landscape.block(*owned), links, rates)
 
 
-def extent_of(world: Gridworld) -> int:
-    """Bound the length of a shortest path. Between walls it can wind through every site."""
-    ny, nx = world.shape
-    return ny * nx if world._walls is not None and world._walls.any() else ny + nx
+def equation_on(
+    world: Gridworld, block: Block, slowness: np.ndarray, links: np.ndarray, rates: Wide
+) -> LatticeEquation:
+    """Return the equation with these arrays, which may be those of a stack of worlds like this."""
+    kind = {"winding": world._has_walls, "flowing": world._flow is not None}
+    return LatticeEquation(block, slowness, links, rates, sides=sum(world.shape), **kind)
 
 
 def links_and_rates(world: Gridworld, block: Block) -> tuple[np.ndarray, Wide]:

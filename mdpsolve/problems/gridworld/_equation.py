@@ -12,16 +12,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mdpsolve._errors import ConvergenceError
-from mdpsolve._machine import in_threads
+from mdpsolve._machine import in_threads, shares
 from mdpsolve._wide import EPS, Wide
 from mdpsolve.iteration._protocols import MIXED
 from mdpsolve.problems._block import Block
-from mdpsolve.problems.gridworld._kernels import advantages, generator_rows
+from mdpsolve.problems.gridworld._kernels import CHUNK, advantages, generator_rows
 from mdpsolve.problems.gridworld._sweeps import Sweeps
 
 _ACCURACY = 1e-11
 """The defect to reach, as a fraction of the least slowness."""
-_SWEEPS_PAY = 0.015
+_SWEEPS_PAY = 0.011
 """The bias above which sweeps alone come near the optimum sooner than evaluations do."""
 _GENTLE = 2.0
 """The bias times the lattice's extent below which no policy can hold the particle back."""
@@ -32,6 +32,7 @@ class LatticeEquation:
     """The `Equation` of a lattice. `links` and `rates` come with their halo, `slowness` without.
 
     Rates and slowness are rescaled by powers of two, which is exact, to keep clear of overflow.
+    `sides` is ny + nx, which bounds the length of a shortest path unless walls make it `winding`.
     """
 
     least_ending = 0.0
@@ -43,11 +44,13 @@ class LatticeEquation:
         links: np.ndarray,
         rates: Wide,
         *,
-        extent: float,
+        sides: int,
+        winding: bool,
         flowing: bool = False,
     ) -> None:
         self.block, self.team, self.links = block, block.team, links
-        self._extent, self._flowing = extent, flowing
+        self._sides, self._flowing = sides, flowing
+        self._extent = sides**2 if winding else sides
         self.free = links[block.inner].ravel() != 0
         self.actions = rates.high.shape[0]
         self.first = np.arange(0, self.actions * (self.free.size + 1), self.actions)
@@ -58,7 +61,10 @@ class LatticeEquation:
 
         w = rates.high
         rate_exponent = math.frexp(self.team.largest(w))[1]
-        self.rates = Wide(*(self._as_rows(np.ldexp(part, -rate_exponent)) for part in rates))
+        self.rates, low = (np.ldexp(part, -rate_exponent) for part in rates)
+        flat = self.rates.reshape(self.actions, 4, -1)
+        self._flat_rates = flat if flat.shape[2] == links.size else flat.repeat(CHUNK, axis=2)
+        self._low_rates = low[:, :, 0, 0].copy()
         total = w.sum(axis=1)
         self.bias = self.team.largest(np.hypot(w[:, 0] - w[:, 1], w[:, 2] - w[:, 3]) / total)
         """The largest mean displacement per hop: f / 4 at weak force, 1 at strong."""
@@ -71,9 +77,6 @@ class LatticeEquation:
         self.time_exponent = cost_exponent - rate_exponent
         self._cost = block.extend(cost)
         self.least_cost = np.where(self.free, cost, np.inf)
-
-    def _as_rows(self, rates: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(np.broadcast_to(rates, (*rates.shape[:3], self.links.shape[1])))
 
     def times(self, value: np.ndarray) -> np.ndarray:
         """Convert a solution to passage times on the owned block."""
@@ -88,7 +91,7 @@ class LatticeEquation:
     def defining_fields(self) -> Iterator[np.ndarray]:
         """Yield arrays on the owned block that together fix the problem."""
         yield from (self.least_cost, self.links[self.block.inner], np.array(self.time_exponent))
-        for rates in self.rates.high.reshape(-1, *self.rates.high.shape[2:]):
+        for rates in self.rates.reshape(-1, *self.rates.shape[2:]):
             yield np.broadcast_to(rates, self.links.shape)[self.block.inner]
 
     @property
@@ -99,7 +102,8 @@ class LatticeEquation:
     @property
     def sweeps_pay(self) -> bool:
         """Whether sweeps alone should make the first estimate."""
-        return self.actions > 1 and not self.gentle and (self.bias > _SWEEPS_PAY or self._flowing)
+        drifts = self.bias > _SWEEPS_PAY and self.bias * self._sides > 2 * _GENTLE
+        return self.actions > 1 and not self.gentle and (drifts or self._flowing)
 
     @cached_property
     def hops_per_site(self) -> float:
@@ -114,13 +118,14 @@ class LatticeEquation:
         """
         if not self.sweeps_pay:
             return
-        perimeter = sum(self.block.shape)
-        ceiling = 4 * self.team.largest(self._cost) * max(self.sites, 4 * perimeter / self.bias)
+        ceiling = (
+            4 * self.team.largest(self._cost) * max(self._sides**2 / 4, 4 * self._sides / self.bias)
+        )
         start = self.block.extend(ceiling * self.free if value is None else value)
-        sweeps = Sweeps(self.block, start, self._cost, self.links, self.rates.high, ceiling)
+        sweeps = Sweeps(self.block, start, [self._cost], self.links, self.rates, ceiling)
         sweeps.set_relaxation(over=True)
-        budget = (2 * perimeter + 100 / max(self.bias, _SWEEPS_PAY)) * (4 if self._flowing else 1)
-        while sweeps.run(512):
+        budget = (2 * self._sides + 250 / max(self.bias, _SWEEPS_PAY)) * (4 if self._flowing else 1)
+        while sweeps.run(min(512, int(budget) + 1 - sweeps.count)):
             if sweeps.count > budget:
                 sweeps.set_relaxation(over=False)  # damp the ripples that over-relaxation leaves
                 sweeps.run(16)
@@ -141,28 +146,33 @@ class LatticeEquation:
     def sweep(self, advantage: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
         if self.gentle:
             return None
-        costs = np.stack([self.block.extend(advantage[a :: self.actions]) for a in range(4)])
-        sweeps = Sweeps(self.block, np.zeros(self.links.shape), costs, self.links, self.rates.high)
+        costs = [self.block.extend(advantage[a :: self.actions]) for a in range(4)]
+        sweeps = Sweeps(self.block, np.zeros(self.links.shape), costs, self.links, self.rates)
+        del costs
         # Ripples are harmless once they are far too small to turn the policy round.
-        sweeps.set_relaxation(over=self.team.largest(defect) < 0.01)
-        sweeps.run(max(32, int(sum(self.block.shape) * min(1, 4 * self.bias))))
+        sweeps.set_relaxation(over := self.team.largest(defect) < 0.01)
+        patience = 40 / max(self.bias, _SWEEPS_PAY) if over and self.sweeps_pay else 32
+        sweeps.run(int(self._sides * min(1, 4 * self.bias) + patience))
         return sweeps.value()
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
-        block, ny = self.block, self.links.shape[0]
+        block, size = self.block, self.links.size
         source = self._cost if cost is None else block.extend(cost)
-        high, low = (block.extend(part) for part in value)
+        fields = [field.ravel() for field in (*map(block.extend, value), source, self.links)]
+        shared = (*fields, self._flat_rates, self._low_rates, self.links.shape[1])
         out = np.empty((*self.links.shape, self.actions))
-        threads = max(1, min(block.threads, self.links.size // _SITES_PER_THREAD))
-        shares = [(ny * k // threads, ny * (k + 1) // threads) for k in range(threads)]
-        fields = high, low, source, self.links, *self.rates
-        in_threads(advantages, [(*fields, *rows, out) for rows in shares])
+        parts = shares(size, min(block.threads, size // _SITES_PER_THREAD))
+        in_threads(
+            advantages, [(*shared, part.start, part.stop, out.reshape(size, -1)) for part in parts]
+        )
         return out[block.inner].ravel()
 
     def generator(self, policy: np.ndarray) -> csr_array:
-        (top, _), (left, _) = self.block.padding
-        policy = policy.reshape(self.block.owned_shape)
-        arrays = generator_rows(policy, self.links, self.rates.high, self._numbers, top, left)
+        ((top, _), (left, _)), nx = self.block.padding, self.links.shape[1]
+        fields = self.links.ravel(), self._flat_rates, self._numbers.ravel()
+        arrays = generator_rows(
+            policy.reshape(self.block.owned_shape), *fields, nx, top * nx + left
+        )
         matrix = csr_array(arrays, shape=(policy.size, self.sites))
         if self.block.has_halo:  # neighbours across a seam come out of order, or twice
             matrix.sum_duplicates()

@@ -12,7 +12,7 @@ from mdpsolve._compiled import compiled, compiled_loosely, use_widest_vectors
 
 TILE = 32
 """The side of the squares of sites that are swept or left alone together."""
-_NEGLIGIBLE = 1e-13  # in units of the shortest hop time
+_NEGLIGIBLE = 2e-12  # in units of the shortest hop time
 
 
 @compiled_loosely

@@ -1,5 +1,6 @@
 """Runs of Bellman sweeps on a block: only where values still move, on several threads."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -15,15 +16,15 @@ _WORK_PER_THREAD = 20_000
 class Sweeps:
     """Over-relaxed value iteration from a given value. Fields come with their halo.
 
-    `cost` is per site, or [action, y, x]. With a value's advantages as the costs, the sweeps find
-    the correction to that value, however small a part of it that is.
+    `costs` has one field, or one per action. With a value's advantages as the costs, the sweeps
+    find the correction to that value, however small a part of it that is.
     """
 
     def __init__(
         self,
         block: Block,
         value: np.ndarray,
-        cost: np.ndarray,
+        costs: Sequence[np.ndarray],
         links: np.ndarray,
         rates: np.ndarray,
         ceiling: float = 1e300,
@@ -34,11 +35,13 @@ class Sweeps:
         (top, _), (left, _) = block.padding
         # Two rows of margin, and a shift that gives a site one colour on every process.
         self._origin = 2 * self._width + (block.rows.start - top + block.columns.start - left) % 2
-        self._gaps = None
-        if cost.ndim == 3:
-            cost, by_action = cost.min(axis=0), cost
-            self._gaps = np.stack([self._split(own - cost) for own in by_action], axis=1)
-        self._value, self._cost, self._links = map(self._split, (value, cost, links))
+        self._value, self._links = self._split(value), self._split(links)
+        self._cost, self._gaps = self._split(costs[0]), None
+        if len(costs) > 1:
+            self._cost[...] = 0
+            self._gaps = np.empty((2, len(costs), self._cost.shape[1]))
+            for action, cost in enumerate(costs):
+                self._gaps[:, action] = self._split(cost)
         self._before = self._value[0].copy()
         self._active = np.ones((-(-ny // TILE), -(-self._width // TILE)), bool)
         self._levels = max(2, min(block.halo, TILE) // 2 * 2)
@@ -49,7 +52,7 @@ class Sweeps:
 
     def set_relaxation(self, over: bool) -> None:
         """Choose Gauss-Seidel, which keeps an upper bound one, or the faster over-relaxation."""
-        rates = self._rates if self._rates.shape[2] > 1 else self._rates[:, :, :1]
+        rates = self._rates
         total = rates.sum(axis=1).max(axis=0)
         # Young's optimal factor, from the spectral radius of Jacobi's method under uniform drift.
         radius = 2 * np.sqrt(rates[:, ::2] * rates[:, 1::2]).sum(axis=1).min(axis=0) / total

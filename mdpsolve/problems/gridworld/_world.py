@@ -258,6 +258,10 @@ class Gridworld:
         """The mask of the walls, read-only."""
         return np.broadcast_to(False, self.shape) if self._walls is None else self._walls
 
+    @property
+    def _has_walls(self) -> bool:
+        return self._walls is not None and bool(self._walls.any())
+
     def _everywhere(self, bytes_per_site: int) -> tuple[slice, slice]:
         ny, nx = self.shape
         require_memory(bytes_per_site * ny * nx, f"a {ny}x{nx} lattice")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from mdpsolve._machine import in_threads
+from mdpsolve._machine import in_threads, shares
 from mdpsolve._wide import EPS, Wide
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.mdp import _kernels
@@ -100,12 +100,8 @@ class ModelEquation:
             self._graph.owner[self._pairs],
             np.empty(source.size),
         )
-        threads = max(1, min(self.block.threads, source.size // _PAIRS_PER_THREAD))
-        shares = [
-            slice(source.size * k // threads, source.size * (k + 1) // threads)
-            for k in range(threads)
-        ]
-        calls = [(chance, to, starts[s.start :], owner[s], source[s], both, out[s]) for s in shares]
+        parts = shares(source.size, min(self.block.threads, source.size // _PAIRS_PER_THREAD))
+        calls = [(chance, to, starts[s.start :], owner[s], source[s], both, out[s]) for s in parts]
         in_threads(_kernels.advantages, calls)
         return out
 
