@@ -1,6 +1,7 @@
 """mdpsolve beside its peers in the four regimes, and alone on larger lattices."""
 
 import argparse
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from benchmarks import peers
 from benchmarks.measure import measure
 from benchmarks.reference import REGIMES, one_lu, refined_optimum, relative_error
 
-SETTINGS = {
+SETTINGS: dict[str, list[Callable]] = {
     "SuperLU PI": [peers.superlu],
     "numba VI": [peers.value_iteration],
     "QuantEcon": [partial(peers.quantecon, method="pi")],
@@ -28,7 +29,8 @@ def compare(force: float, concentration: float, sizes: list[int], patience: floa
     A peer gets `patience` times our time, and at least 2 s. It is not run where its time on the
     last lattice, scaled by the number of sites, already exceeds that.
     """
-    rows, least_per_site = [], {}
+    rows = []
+    least_per_site: dict[Callable, float] = {}
     for size in sizes:
         ours = measure(size, force, concentration)
         truth, lattice = ours.mfpt.values, peers.Lattice(ours.slowness.values, force)
@@ -78,7 +80,7 @@ def draw(table: pd.DataFrame, path: Path) -> None:
             )
         ax.set(title=f"force {force:g}", xlabel="sites")
     axes[0].set_ylabel("seconds (△ lower bound)")
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right", frameon=False)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     figure.savefig(path, dpi=90)
 
 

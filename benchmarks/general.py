@@ -10,14 +10,18 @@ import mdpsolve
 from benchmarks import peers
 from benchmarks.peers import Model, Solve
 
-ACCURACY = 1e-9
-"""Relative to the largest value. The peers' absolute tolerances are set from it."""
+ACCURACY = 1e-12
+"""Relative to the largest value, and about what mdpsolve reaches.
+
+ The peers' absolute tolerances are set from it."""
 
 
 def random_model(states: int = 100_000) -> Model:
     rng, pairs = np.random.default_rng(0), 4 * states
     entries = rng.dirichlet(np.ones(5), pairs).ravel(), rng.integers(0, states, 5 * pairs, np.int32)
-    rows = sparse.csr_array((*entries, np.arange(0, 5 * pairs + 1, 5, np.int32)), (pairs, states))
+    rows = sparse.csr_array(
+        (*entries, np.arange(0, 5 * pairs + 1, 5, dtype=np.int32)), (pairs, states)
+    )
     rows.sum_duplicates()
     return Model(rows, -rng.random(pairs), 0.99, np.zeros(states))
 
@@ -66,7 +70,7 @@ def main() -> None:
         print(f"{name}: mdpsolve {seconds:.2f} s", flush=True)
         limit, size = patience * seconds, np.abs(truth).max()
         settings = [partial(peers.quantecon, method="pi")]
-        settings += [partial(peers.quantecon, method="mpi", k=k) for k in (5, 50)]
+        settings += [partial(peers.quantecon, method="mpi", k=k) for k in (8, 30)]
         settings += [
             partial(peers.mdpsolver, algorithm=a, update=u)
             for a, u in [("mpi", "standard"), ("vi", "standard"), ("mpi", "gs"), ("vi", "gs")]

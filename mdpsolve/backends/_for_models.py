@@ -27,13 +27,16 @@ def model_backend(name: str, equation: ModelEquation) -> Cascade:
     sensitivity = math.sqrt(structure.nodes)
     if isinstance(team, MpiTeam):
         return Cascade(name, petsc_methods(1.0, team, structure.tangled), sensitivity, team)
-    name = _suited_to(structure) if name == "auto" else name
+    if automatic := name == "auto":
+        name = _suited_to(structure)
     front = min(structure.front, structure.largest_component)
     direct: dict[str, SetUp] = {"superlu by components": Components}
     if name == "direct":
         require_memory(12 * front**2, "factorising this model")
         return Cascade(name, direct, math.inf, team)
     methods: dict[str, SetUp] = {"air": air, "ruge-stuben": ruge_stuben}
+    if automatic:
+        methods = {"aggregation": aggregation} | methods
     if name == "krylov":  # the diagonal is 1, so Jacobi's preconditioner is none at all
         methods = {"jacobi": lambda _: Krylov(lambda vector: vector, 4), "aggregation": aggregation}
     return Cascade(

@@ -34,7 +34,11 @@ def error_bound(iterate: Iterate, backend: Backend, tolerance: float) -> tuple[f
         proved = team.largest(slack / equation.least_cost)
     if equation.least_ending > 0:
         shift = team.largest(slack) / equation.least_ending
-        proved = min(proved, _relative(team, shift, np.abs(value[equation.least_cost < np.inf])))
+        counts = equation.least_cost < np.inf
+        costless = equation.costless(iterate.policy)
+        if costless is not None and team.all(equation.least_cost.min() >= 0):
+            counts &= ~costless  # nothing beats paying nothing
+        proved = min(proved, _relative(team, shift, np.abs(value[counts])))
     proved = proved * (1 + floor) + floor
     if proved <= min(_SHARP + floor, tolerance):
         return proved, True

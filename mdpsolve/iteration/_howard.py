@@ -9,7 +9,7 @@ from mdpsolve._wide import Wide
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import Backend, Equation
 
-_PATIENCE = 3
+_PATIENCE, _NOISE = 3, 1e3
 
 
 class Step(NamedTuple):
@@ -38,7 +38,7 @@ def policy_iteration(
     """Iterate until the policy is stable and evaluated, or no method makes progress."""
     equation, history = current.equation, []
     states = max(equation.team.sum(current.policy.size), 1)
-    changed, stalled = int(states), _stall_detector()
+    changed, stalled, wandering = int(states), _stall_detector(), _stall_detector()
     for iteration in range(1, max_iterations + 1):
         if changed:
             backend.set_up(equation.generator(current.policy), changed / states)
@@ -46,6 +46,8 @@ def policy_iteration(
         spent = backend.iterations
         evaluated = current = current.evaluated(backend, _looseness(changed, states, iteration))
         wanted = evaluated.changes_from(evaluated.greedy)
+        if wanted and evaluated.defect_excess < _NOISE and wandering(evaluated.defect_excess):
+            wanted = 0  # errors within the accuracy add up along paths, and flip tied actions
         if wanted and (current := evaluated.improved()) is not evaluated:
             current = current.swept()
         changed = evaluated.changes_from(current.policy) if wanted else 0
@@ -76,11 +78,7 @@ def warm_start(
         value = np.zeros(equation.least_cost.size)
     start = Iterate.at(equation, Wide.of(value), policy)
     # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
-    return (
-        start.swept()
-        if swept and start.excess > 4 and equation.team.all(start.policy.min() >= 0)
-        else start
-    )
+    return start.swept() if swept and equation.team.all(start.policy.min() >= 0) else start
 
 
 def _looseness(changed: int, states: float, iteration: int) -> float:

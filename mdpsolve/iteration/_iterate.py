@@ -10,6 +10,8 @@ from mdpsolve.iteration._improvement import improve, residual_of
 from mdpsolve.iteration._protocols import MIXED, Backend, Equation
 
 _LOOSEST, _TIGHTEST = 0.5, 1e-10
+_SWITCH = 4
+"""A gap must exceed the accuracy by this factor to change an action, or noise would."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,13 @@ class Iterate:
     """The least advantages: zero at the optimum."""
 
     @classmethod
-    def at(cls, equation: Equation, value: Wide, policy: np.ndarray | None = None) -> "Iterate":
+    def at(
+        cls,
+        equation: Equation,
+        value: Wide,
+        policy: np.ndarray | None = None,
+        switch: float = _SWITCH,
+    ) -> "Iterate":
         """Measure a value against the equation. With no policy, start from a proper one."""
         advantage = equation.advantage(value)
         if policy is None:
@@ -36,14 +44,19 @@ class Iterate:
             none = np.full(zero.size, MIXED, np.int32)
             policy = equation.first_policy(*improve(none, advantage, equation.first, zero))
         accuracy = equation.accuracy(value.high, policy)
-        greedy, defect = improve(policy, advantage, equation.first, accuracy)
+        greedy, defect = improve(policy, advantage, equation.first, switch * accuracy)
         residual = residual_of(policy, advantage, equation.first)
         return cls(equation, value, policy, advantage, accuracy, residual, greedy, defect)
 
     @cached_property
     def excess(self) -> float:
-        """Return the factor by which the residual must still fall."""
+        """The factor by which the residual must still fall."""
         return self.equation.team.largest(self.residual / self.accuracy)
+
+    @cached_property
+    def defect_excess(self) -> float:
+        """The same for the defect."""
+        return self.equation.team.largest(self.defect / self.accuracy)
 
     def changes_from(self, policy: np.ndarray) -> int:
         """Count the states where `policy` differs from this one."""
@@ -72,10 +85,13 @@ class Iterate:
 
     def swept(self) -> "Iterate":
         """Look further ahead with Bellman sweeps, which cost far less than an evaluation."""
+        if self.defect_excess < _SWITCH:
+            return self
         correction = self.equation.sweep(self.advantage, self.defect)
         if correction is None:
             return self
-        ahead = Iterate.at(self.equation, self.value.plus(correction), self.policy)
+        # The swept value is that of the very best actions, so even slight gaps are taken.
+        ahead = Iterate.at(self.equation, self.value.plus(correction), self.policy, switch=1 / 8)
         improved = ahead.improved()  # dropped unless all of it is proper
         return (
             improved if improved is not ahead and not improved.changes_from(ahead.greedy) else self

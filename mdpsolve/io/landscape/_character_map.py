@@ -50,7 +50,7 @@ def read_map(lines: list[Line], request: Request) -> Contents:
             re.match(r"#+ *\w\w", row) and _share_of_symbols(row) < 0.6
         )
         could_be_row = _share_of_symbols(row) > 0.6 or (
-            len(row) == width and _FOREIGN.sub("", row).strip("o")
+            len(row) == width and (_share_of_symbols(row) >= 0.5 or re.search("[#.*]", row))
         )
         if (is_comment and (len(row) != width or " " in row)) or not (kept or could_be_row):
             continue

@@ -11,6 +11,7 @@ from mdpsolve._wide import EPS, Wide
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.mdp import _kernels
 from mdpsolve.problems.mdp._reduction import END, Reduction, unbounded
+from mdpsolve.problems.mdp._sweeps import relax
 
 _ACCURACY = 1e-14
 """The defect to reach, as a fraction of the cost: near rounding, because ties rest on it."""
@@ -46,6 +47,7 @@ class ModelEquation:
         self.data_error = 4 * EPS * graph.nodes
         self._mixed_signs = graph.cost.min() < 0 < graph.cost.max()
         self._has_free_pairs = not graph.cost[1:].all()
+        self._typical_cost, self._settled = float(np.abs(self._all_costs).mean()), False
         self._rows_of: tuple[np.ndarray, csr_array] | None = None
 
     def defining_fields(self) -> Iterator[np.ndarray]:
@@ -71,26 +73,34 @@ class ModelEquation:
         return self._graph.ways_to(goals, allowed)[self._nodes] >= 0
 
     def approach(self, value: np.ndarray | None) -> Iterator[tuple[int, np.ndarray]]:
-        return iter(())
+        """Sweep down from about an upper bound, so that good values spread from where it ends."""
+        reduction = self.reduction
+        if value is None:
+            steps = min(100 * reduction.distance.max(), 1 / max(self.least_ending, 1e-100))
+            value = max(self._all_costs.max(), 0) * steps * self._free
+        value, sweeps, self._settled = relax(
+            reduction, self._nodes, self.team, self._cost, value, 1e-300
+        )
+        yield sweeps, value
 
     def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        if self.reduction.structure.tangled and self._graph.always_ends:
-            return greedy
-        return self.reduction.start[self._nodes]
+        start = self.reduction.start[self._nodes]
+        trusted = self._settled or self.reduction.tables.discount < 1
+        return self._repaired(greedy, start) if trusted else start
 
     def sweep(self, advantage: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
-        structure = self.reduction.structure
-        if structure.tangled:
-            return None
-        correction = np.zeros(self._graph.nodes)
-        for _ in range(8 + min(structure.front // 2, 300)):
-            change = _kernels.sweep(
-                *self._jumps, self.first, advantage, correction, self._nodes.start
-            )
-            correction = self.team.joined(correction[self._nodes])
-            if self.team.max(change) < 1e-14:
-                break
-        return correction[self._nodes]
+        if self.reduction.structure.tangled and self._settled:
+            return None  # only the last digits are left, which the evaluation finds as fast
+        floor = max(1e-8 * self.team.largest(defect), _ACCURACY / 8 * self._typical_cost)
+        return relax(
+            self.reduction, self._nodes, self.team, advantage, np.zeros(defect.size), floor
+        )[0]
+
+    def _repaired(self, greedy: np.ndarray, policy: np.ndarray) -> np.ndarray:
+        """Keep the proper `policy` wherever `greedy` would never end."""
+        return (
+            greedy if self._graph.always_ends else np.where(self._ways(greedy, END), greedy, policy)
+        )
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         source = self._cost if cost is None else np.repeat(cost, np.diff(self.first))
@@ -123,9 +133,7 @@ class ModelEquation:
             np.all(residual < np.abs(self._all_costs[self._chosen(greedy)]) / 2 + 1e6 * accuracy)
         ):
             return None
-        return (
-            greedy if self._graph.always_ends else np.where(self._ways(greedy, END), greedy, policy)
-        )
+        return self._repaired(greedy, policy)
 
     def check_bounded(self, greedy: np.ndarray, defect: np.ndarray, value: np.ndarray) -> None:
         # A loop that beats an evaluated policy has a negative mean cost, as the drifts cancel.

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64
 
-from mdpsolve._compiled import compiled, compiled_loosely
+from mdpsolve._compiled import compiled
 from mdpsolve._wide import add_product, subtract
 
 
@@ -61,7 +61,7 @@ def advantages(
         out[pair] = total + error
 
 
-@compiled_loosely
+@compiled
 def sweep(
     chance: np.ndarray,
     to: np.ndarray,
@@ -70,27 +70,27 @@ def sweep(
     cost: np.ndarray,
     value: np.ndarray,
     offset: int,
-) -> float:
+    floor: float,
+    chosen: np.ndarray,
+) -> int:
     """Set V = min of cost + sum of chance V[to] in place, for the nodes from `offset` on.
 
-    Return the largest relative change.
+    Record the `chosen` pairs, and count the leading nodes that stay within rounding and `floor`.
     """
-    change = 0.0
+    still, one = first.size - 1, uint64(1)
     for node in range(first.size - 1):
-        best = 1e300
-        for pair in range(uint64(first[node]), uint64(first[node + 1])):
-            total, entry, stop = cost[pair], uint64(starts[pair]), uint64(starts[pair + uint64(1)])
-            while entry < stop:  # rows are short, so a vectorised loop would only slow them
+        best, choice = 1e300, uint64(first[node])
+        for pair in range(uint64(first[node]), uint64(first[uint64(node) + one])):
+            total, entry, stop = cost[pair], uint64(starts[pair]), uint64(starts[pair + one])
+            while entry < stop:
                 total += chance[entry] * value[uint64(to[entry])]
-                entry += uint64(1)
-                if total > 1e300:
-                    break
-            best = min(best, total)
-        moved, size = abs(best - value[offset + node]), abs(best) + 1e-280
-        if moved > change * size:
-            change = moved / size
-        value[offset + node] = best
-    return change
+                entry += one
+            best, choice = min(best, total), pair if total < best else choice
+        here = uint64(offset + node)
+        if node < still and abs(best - value[here]) > 4e-15 * abs(best) + floor:
+            still = node
+        value[here], chosen[node] = best, choice
+    return still
 
 
 @compiled

@@ -90,11 +90,12 @@ class Reduction:
             )
         starts, hub = graph.jumps.indptr[graph.first], 100 + 4 * math.isqrt(graph.nodes)
         front = _search.widest_front(starts, graph.jumps.indices, hub)
-        component = graph.components()
-        self.structure = Structure(graph.nodes, front, int(np.bincount(component).max()))
         self.start, self.distance = np.zeros(graph.nodes, np.int32), np.zeros(graph.nodes)
+        self.structure = Structure(graph.nodes, front, graph.nodes)
         if self.structure.tangled and graph.always_ends:
             return  # every policy is proper, and no order is better than another
+        component = graph.components()
+        self.structure = Structure(graph.nodes, front, int(np.bincount(component).max()))
         start, distance, rank = _start_policy(graph)
         order = np.lexsort((rank, component * (rank > 0) + (rank > 0)))
         self.node = np.argsort(order).astype(np.int32)[self.node]
