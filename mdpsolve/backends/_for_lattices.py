@@ -35,7 +35,12 @@ def lattice_backend(name: str, equation: LatticeEquation, world: Gridworld) -> C
     # An old preconditioner misjudges the drift, which adds up across the lattice.
     sensitivity = equation.bias * math.sqrt(equation.sites)
     if isinstance(team, MpiTeam):
-        return Cascade(name, petsc_methods(equation.bias, team), sensitivity, team)
+        return Cascade(
+            name,
+            petsc_methods(equation.bias, team, polishing=equation.sweeps_pay),
+            sensitivity,
+            team,
+        )
     direct: dict[str, SetUp] = {"superlu": Direct}
     sturdy = direct if small else amg_methods(equation.bias)
     if name == "spectral" or (name == "auto" and _diffusion_dominates(equation, world)):

@@ -26,7 +26,7 @@ def model_backend(name: str, equation: ModelEquation) -> Cascade:
         raise InputError("backend 'spectral' needs a Gridworld; use 'auto' for an MDP")
     sensitivity = math.sqrt(structure.nodes)
     if isinstance(team, MpiTeam):
-        return Cascade(name, petsc_methods(1.0, team, structure.tangled), sensitivity, team)
+        return Cascade(name, petsc_methods(1.0, team, tangled=structure.tangled), sensitivity, team)
     if automatic := name == "auto":
         name = _suited_to(structure)
     front = min(structure.front, structure.largest_component)

@@ -28,10 +28,13 @@ _OPTIONS = {
 }
 
 
-def petsc_methods(bias: float, team: MpiTeam, tangled: bool = False) -> dict[str, SetUp]:
+def petsc_methods(
+    bias: float, team: MpiTeam, *, tangled: bool = False, polishing: bool = False
+) -> dict[str, SetUp]:
     """Return the methods in the order that suits a mean displacement `bias` per hop.
 
-    On a `tangled` graph both coarsening and factorising would explode.
+    On a `tangled` graph both coarsening and factorising would explode. When only `polishing` what
+    sweeps have found, a smoother gets a short try first, as GAMG's set-up would dominate.
     """
     options, database = dict(_OPTIONS), petsc().Options(_PREFIX)
     if bias >= _DRIFT_DOMINATES:
@@ -43,6 +46,8 @@ def petsc_methods(bias: float, team: MpiTeam, tangled: bool = False) -> dict[str
     if database.hasName("pc_type"):
         chosen = database.getString("pc_type")
         options = {n: o for n, o in options.items() if n.startswith(chosen)} or {chosen: ""}
+    elif polishing and not any("mg_" in name for name in database.getAll()):
+        options = {"sor": "pc_type sor, ksp_max_it 60", **options}
     return {name: partial(Ksp, team, defaults) for name, defaults in options.items()}
 
 

@@ -44,7 +44,7 @@ def working_team(
     works = rank < math.prod(process_grid(shape, size))
     workers = everyone.comm.Split(0 if works else mpi().UNDEFINED, rank)
     try:
-        with everyone.together(), threadpool_limits(1):  # the ranks already fill the cores
+        with everyone.together(), threadpool_limits(1):  # PETSc may bring a BLAS of its own
             yield MpiTeam(workers) if works else None
     finally:
         if works:

@@ -59,6 +59,26 @@ def test_experiment_picks_petsc_and_takes_its_options():
 
 
 @needs_mpi
+@pytest.mark.parametrize("force", ["1", "20"])
+def test_gamg_converges_at_strong_force(force):
+    # Behind such deep traps the sweeps leave real work for the linear solver.
+    mpiexec(
+        2,
+        *JOB,
+        "--force",
+        force,
+        "--trap-strength",
+        "1e12",
+        "--concentration",
+        "0.6",
+        "-mdpsolve_pc_type",
+        "gamg",
+    )
+    result = xr.load_dataset("a.nc")
+    assert (result.preconditioner, result.fallbacks) == ("gamg-unsmoothed", "none")
+
+
+@needs_mpi
 def test_stalled_preconditioner_is_replaced_and_recorded():
     mpiexec(
         2,

@@ -11,7 +11,7 @@ from mdpsolve.io.landscape._numerals import Row, is_number, resembles_number
 
 # A spreadsheet's #N/A or ##### in the first cell must not hide a whole row.
 _COMMENT = re.compile(
-    r'\s*"?(?!#(?:N/A|NV|[A-Z/0]+[!?])(?:[\s,;"]|$)|#+[,;] *[-+.]?\d|###+\t[-+.]?\d)(?:#|%|!|//)'
+    r'\s*"?(?!#(?:N/A|NV|[A-Z/0]+[!?])(?:[\s,;"]|$)|#+[,;] *[-+.]?\d|###+\t[-+.]?\d)(?:#|%|!|//|```)'
 )
 _REMARK = re.compile(r"\s[#!%] +[^\W\d].*")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -39,7 +39,7 @@ class Sheet:
         numeric = [row.cells for row in rows[-_SAMPLE:] if _numeric_share(row.cells[-8:]) >= 1 / 3]
         if not numeric:
             raise InputError("it holds no rows of numbers, and no map of # . o *")
-        width = Counter(map(len, reversed(numeric))).most_common(1)[0][0]
+        self.width = width = Counter(map(len, reversed(numeric))).most_common(1)[0][0]
         start = next((n for n, row in enumerate(rows) if self._could_be_data(row.cells, width)), 0)
         self.above = [line for line in lines if line.number < rows[start].line]
         self.header = rows[start - 1].cells if start else []
@@ -51,6 +51,7 @@ class Sheet:
         # A table may start some columns to the right.
         margin = min(next(k for k, cell in enumerate(row.cells) if cell) for row in self.rows)
         if margin:
+            self.width -= margin
             self.rows, self.header = [row.after(margin) for row in self.rows], self.header[margin:]
 
     def split(self, line: Line) -> list[str]:

@@ -18,7 +18,7 @@ _UNITS = re.compile(r" ?[(\[][^()\[\]]{0,40}[)\]]")
 
 def column_names(sheet: Sheet) -> list[str] | None:
     """Return the names in a header with x and y, which may be in a comment, if there is one."""
-    width = len(sheet.rows[-1].cells)
+    width = sheet.width
     for line in reversed(sheet.above):
         text = re.sub(
             r'^\s*(?:[#%!/]+ ?|(")[#%!/]+ ?)(?:[\w ]+[:=])?', r"\1", _UNITS.sub("", line.text)
