@@ -1,4 +1,7 @@
-"""Time per realization at 65×65 against plain policy iteration, and the gain from two workers."""
+"""Time per realization at 65×65 against plain policy iteration, and the gain from two workers.
+
+It also samples rho at one site, for comparison with an independent dense calculation.
+"""
 
 import time
 from collections.abc import Callable
@@ -38,11 +41,15 @@ def main() -> None:
                 sum(seconds(partial(plain_policy_iteration, w.slowness, force)) for w in worlds)
                 / 20
             )
-        one, two = (seconds(partial(ensemble, realizations=1000, workers=n)) / 1000 for n in (1, 2))
+        one, two = (seconds(partial(ensemble, realizations=900, workers=n)) / 900 for n in (1, 2))
         print(
             f"| {force:g} | {1e3 * plain:.0f} | {1e3 * one:.1f} | {plain / one:.0f} "
             f"| {one / two:.2f} |"
         )
+    sampled = mdpsolve.density_of_change(
+        SIZE, "limit", [1e-5, 2.4e-4, 1e-3, 1e-2], STRENGTH, 10_000
+    )
+    print("\n", sampled[["rho", "rho_error"]].sel(x=40, y=52).to_dataframe())
     theory = seconds(partial(mdpsolve.theory.density_of_change, 1001, CONCENTRATION, STRENGTH))
     print(f"\nCentral-limit map at 1001x1001: {theory:.1f} s")
 

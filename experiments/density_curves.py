@@ -15,9 +15,11 @@ from mdpsolve import plot, theory
 TRAPS = [1, 4, 16]
 
 
-def inset(ax: Axes, counted: xr.Dataset, site: tuple[int, int]) -> Axes:
-    small = plot.curve(counted, site, ax.inset_axes((0.7, 0.72, 0.28, 0.26)), label=None, ms=3)
-    small.set(xscale="log", xlabel="n", ylabel=r"$\hat\rho$", ylim=(0, None))
+def inset(ax: Axes, counted: xr.Dataset, site: tuple[int, int], **style: str) -> Axes:
+    small = plot.curve(
+        counted, site, ax.inset_axes((0.7, 0.72, 0.28, 0.26)), label=None, ms=3, **style
+    )
+    small.set(xscale="log", xlabel="n", ylabel=r"$\hat\rho$", ylim=(0, 1))
     small.set_xticks(TRAPS, map(str, TRAPS))
     small.minorticks_off()
     return small
@@ -47,7 +49,7 @@ def main() -> None:
     for (left, right), (origin, site) in zip(figure.subplots(2, 2), sites.items(), strict=True):
         inset(plot.curve(sampled, site, left), counted, site)
         plot.curve(sampled.sel(force=1e-4), site, right, label="force 0.0001", color="C2")
-        weak = inset(right, counted.sel(force=1e-4), site)
+        weak = inset(right, counted.sel(force=1e-4), site, color="C2")
         add_theory(right, weak, size, site)
         for ax in left, right:
             ax.set(title=f"(8, 20) {origin}: x = {site[1]}, y = {site[0]}", ylim=(0, 1.25))

@@ -53,7 +53,7 @@ def test_experiment_picks_petsc_and_takes_its_options():
     run = mpiexec(
         2, *JOB, "-mdpsolve_pc_type", "asm", "-mdpsolve_ksp_type", "bcgs", "-mdpsolve_ksp_view"
     )
-    assert run.stdout.count("error bound") == 1 and "type: bcgs" in run.stdout, run.stderr
+    assert run.stdout.count("seconds") == 1 and "type: bcgs" in run.stdout, run.stderr
     result = check_result()
     assert (result.backend, result.ranks, result.preconditioner) == ("petsc", 2, "asm-lu")
 

@@ -11,7 +11,8 @@ from mdpsolve.io.landscape._numerals import Row, is_number, resembles_number
 
 # A spreadsheet's #N/A or ##### in the first cell must not hide a whole row.
 _COMMENT = re.compile(
-    r'\s*"?(?!#(?:N/A|NV|[A-Z/0]+[!?])(?:[\s,;"]|$)|#+[,;] *[-+.]?\d|###+\t[-+.]?\d)(?:#|%|!|//|```)'
+    r'\s*"?(?!#(?:N/A|NV|[A-Z/0]+[!?])(?:[\s,;"]|$)|#+[,;] *[-+.]?\d|###+\t[-+.]?\d)'
+    r"(?:#|%|!|//|```)"
 )
 _REMARK = re.compile(r"\s[#!%] +[^\W\d].*")
 _QUOTED = re.compile(r'"[^"]*"')
