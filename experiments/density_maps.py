@@ -29,7 +29,7 @@ def main() -> None:
         ["y", "x"]
     ) ** 0.5
     table.to_csv(settings.folder / "density_means.csv", float_format="%.4g")
-    print(table.round(4))
+    print(table.round(4).to_string())
 
 
 if __name__ == "__main__":

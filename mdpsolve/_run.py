@@ -9,6 +9,7 @@ import xarray as xr
 
 from mdpsolve._errors import ConvergenceError
 from mdpsolve._machine import one_blas_thread, require_memory
+from mdpsolve._wide import EPS
 from mdpsolve.backends._cascade import Cascade
 from mdpsolve.backends._for_lattices import lattice_backend, lattice_bytes
 from mdpsolve.backends._for_models import model_backend
@@ -73,12 +74,8 @@ class Run:
         def on(block: Block) -> xr.Dataset | None:
             equation = task.equation(block)
             backend = model_backend(self.backend, equation)
-            return self._finish(
-                task,
-                equation,
-                backend,
-                evaluating=model._tables.action.max(initial=0) == 0 or policy is not None,
-            )
+            has_choices = policy is None and model._tables.action.any()
+            return self._finish(task, equation, backend, evaluating=not has_choices)
 
         matrix = model._tables.transitions
         needed = 100 * matrix.nnz + 150 * matrix.shape[0] + 500 * matrix.shape[1]
@@ -101,7 +98,8 @@ class Run:
         try:
             solution = self._iterate(equation, backend)
         except ConvergenceError:
-            if not evaluating or block.owned_shape != block.shape:
+            attainable = self.settings.tolerance > 2 * (equation.data_error + EPS)
+            if not (evaluating and attainable) or block.owned_shape != block.shape:
                 raise
             backend.fallbacks.append(f"{backend.method} -> elimination (ill-conditioned)")
             solution = eliminate(equation, self.settings.tolerance)

@@ -37,7 +37,7 @@ def lattice_backend(name: str, equation: LatticeEquation, world: Gridworld) -> C
     if isinstance(team, MpiTeam):
         return Cascade(
             name,
-            petsc_methods(equation.bias, team, polishing=equation.sweeps_pay),
+            petsc_methods(equation.bias, team, polishing=equation.sweeps_finish),
             sensitivity,
             team,
         )
@@ -47,11 +47,11 @@ def lattice_backend(name: str, equation: LatticeEquation, world: Gridworld) -> C
         return Cascade(
             "spectral", {"diffusion": _spectral(equation, world), **sturdy}, sensitivity, team
         )
-    if name == "auto" and equation.sweeps_pay and not _is_maze(equation):
+    if name == "auto" and equation.sweeps_finish and not _is_maze(equation):
         return Cascade("amg", {"aggregation": aggregation, **sturdy}, sensitivity, team)
     if name == "direct" or (name == "auto" and (small or _is_maze(equation))):
         return Cascade("direct", direct, math.inf, team)
-    if name == "auto" and equation.actions > 1 and _is_open(world):
+    if name == "auto" and equation.actions > 1 and not equation.sweeps_pay and _is_open(world):
         # The iteration starts from free diffusion, which needs no hierarchy.
         methods = {"diffusion": _spectral(equation, world), **sturdy}
         return Cascade("amg", methods, sensitivity, team, opening=True)

@@ -6,7 +6,8 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from mdpsolve._errors import ConvergenceError, InputError
@@ -18,8 +19,24 @@ FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line `mdpsolve ARGUMENTS...`, and return its exit code."""
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # unwind, so no file is half left
+    with _unwinding_on_sigterm():
+        return _run(arguments)
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """Treat a scheduler's SIGTERM as Ctrl-C, so that no file is left half written."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     try:
         own = _hand_over_petsc_options(sys.argv[1:] if arguments is None else arguments)
         options = build_parser().parse_args(own)

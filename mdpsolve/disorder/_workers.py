@@ -6,8 +6,9 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -31,17 +32,46 @@ def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[np.ndarray]:
     pool = get_reusable_executor(
         workers, timeout=60, initializer=_follow, initargs=(os.getpid(),), env=one_thread
     )
-    pending: deque[Any] = deque()
+    pending: deque[Future] = deque()
     try:
         for job in jobs:
-            pending.append(pool.submit(job))
+            with _interrupts_held():
+                pending.append(pool.submit(job))
             if len(pending) > 3 * workers:
-                yield pending.popleft().result()
+                yield _outcome(pending.popleft())
         while pending:
-            yield pending.popleft().result()
+            yield _outcome(pending.popleft())
     finally:
-        for future in pending:
-            future.cancel()
+        with _interrupts_held():
+            for future in pending:
+                future.cancel()
+
+
+def _outcome(future: Future) -> np.ndarray:
+    while True:
+        with _interrupts_held():
+            if wait([future], timeout=0.1).done:
+                return future.result()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Delay Ctrl-C to the end of a block. Inside the pool it could leave a lock held for ever."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    caught: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda received, _: caught.append(received))
+        for number in numbers
+        if callable(signal.getsignal(number))
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def _follow(parent: int) -> None:

@@ -9,7 +9,10 @@ from mdpsolve._wide import Wide
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import Backend, Equation
 
-_PATIENCE, _NOISE = 3, 1e3
+_PATIENCE = 3
+"""Iterations without progress before giving up on a method."""
+_NOISE = 1e3
+"""The defect, in units of the accuracy, below which changes of action may be mere noise."""
 
 
 class Step(NamedTuple):

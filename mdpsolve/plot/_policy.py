@@ -53,7 +53,13 @@ def policy(result: xr.Dataset, ax: Axes | None = None, *, legend: bool = True) -
         _arrows(ax, result, chosen)
         _lattice.dots(ax, *_lattice.sites_of(result, traps), 0.88, fc=(0, 0, 0, 0.25), ec="black")
     elif as_dots:
-        _lattice.dots(ax, *_lattice.sites_of(result, traps), max(0.6, side / 130), fc="black", lw=0)
+        _lattice.dots(
+            ax,
+            *_lattice.sites_of(result, traps),
+            max(0.6, side / (40 if traps.sum() <= 10 else 130)),
+            fc="black",
+            lw=0,
+        )
     _lattice.mark_targets(ax, result)
     if legend:
         _legend(ax, kind, bool(traps.any()))

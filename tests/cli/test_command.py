@@ -87,10 +87,14 @@ def test_ctrl_c_is_clean_and_keeps_the_earlier_file():
         text=True,
         env=ENVIRONMENT,
         start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # else it may be ignored
     )
     assert "realizations" in child.stderr.readline()
     os.killpg(child.pid, signal.SIGINT)
-    rest = child.communicate(timeout=120)[1]
+    try:
+        rest = child.communicate(timeout=120)[1]
+    finally:
+        child.kill()
     assert (child.returncode, rest.splitlines()[-1]) == (130, "mdpsolve: error: interrupted")
     assert "Traceback" not in rest
     assert [path.read_text() for path in Path().iterdir()] == ["earlier"]

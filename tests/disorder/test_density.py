@@ -12,7 +12,7 @@ import xarray as xr
 
 import mdpsolve
 from mdpsolve import Gridworld, density_of_change
-from mdpsolve.disorder import _batches
+from mdpsolve.disorder import _batches, _workers
 from mdpsolve.disorder._sampling import IndependentTraps
 from tests.mpi.launcher import mpiexec, needs_mpi
 from tests.truth import ROOT, precise
@@ -181,3 +181,12 @@ def test_failed_realization_is_named(monkeypatch):
 def test_bad_requests(change, message):
     with pytest.raises(ValueError, match=message):
         density_of_change(**JOB | change)
+
+
+def test_ctrl_c_waits_for_the_end_of_a_call_into_the_pool():
+    finished, before = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(KeyboardInterrupt), _workers._interrupts_held():
+        signal.raise_signal(signal.SIGINT)
+        finished.append(True)
+    signal.signal(signal.SIGINT, before)
+    assert finished

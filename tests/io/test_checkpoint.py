@@ -55,3 +55,11 @@ def test_format_version_1_resumes():
     resumed = solve(world, checkpoint="c.nc")
     np.testing.assert_allclose(resumed.mfpt, solve(world).mfpt, rtol=1e-10)
     assert not resumed.changed.any()
+
+
+def test_general_model_resumes_and_refuses_another():
+    model, other = (Gridworld.random(9, 0.1, 0.2, 50, seed).to_mdp() for seed in (0, 1))
+    first = solve(model, checkpoint="c.nc")
+    np.testing.assert_allclose(solve(model, checkpoint="c.nc").value, first.value, rtol=1e-13)
+    with pytest.raises(ValueError, match="different problem"):
+        solve(other, checkpoint="c.nc")

@@ -105,6 +105,11 @@ class LatticeEquation:
         drifts = self.bias > _SWEEPS_PAY and self.bias * self._sides > 2 * _GENTLE
         return self.actions > 1 and not self.gentle and (drifts or self._flowing)
 
+    @property
+    def sweeps_finish(self) -> bool:
+        """Whether sweeps also find the last digits sooner than a multigrid set-up would."""
+        return self.sweeps_pay and self.bias > 2 * _SWEEPS_PAY
+
     @cached_property
     def hops_per_site(self) -> float:
         """The mean number of hops from a free site: 4 in the open, and 2 in a perfect maze."""
@@ -118,9 +123,8 @@ class LatticeEquation:
         """
         if not self.sweeps_pay:
             return
-        ceiling = (
-            4 * self.team.largest(self._cost) * max(self._sides**2 / 4, 4 * self._sides / self.bias)
-        )
+        hops = max(self._sides**2 / 4, 4 * self._sides / self.bias)  # by diffusion, or by drift
+        ceiling = 4 * hops * self.team.largest(self._cost)
         start = self.block.extend(ceiling * self.free if value is None else value)
         sweeps = Sweeps(self.block, start, [self._cost], self.links, self.rates, ceiling)
         sweeps.set_relaxation(over=True)
@@ -135,11 +139,8 @@ class LatticeEquation:
 
     def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Without a flow the mixed policy is free diffusion, which is safe on any lattice."""
-        if (
-            self.actions == 1
-            or (self._flowing and not self.gentle)
-            or self._descends(residual, 0.0)
-        ):
+        mixed_is_unsafe = self._flowing and not self.gentle
+        if self.actions == 1 or mixed_is_unsafe or self._descends(residual, 0.0):
             return greedy
         return np.full_like(greedy, MIXED)
 
@@ -151,7 +152,7 @@ class LatticeEquation:
         del costs
         # Ripples are harmless once they are far too small to turn the policy round.
         sweeps.set_relaxation(over := self.team.largest(defect) < 0.01)
-        patience = 40 / max(self.bias, _SWEEPS_PAY) if over and self.sweeps_pay else 32
+        patience = 40 / self.bias if over and self.sweeps_finish else 32
         sweeps.run(int(self._sides * min(1, 4 * self.bias) + patience))
         return sweeps.value()
 
@@ -217,6 +218,5 @@ class LatticeEquation:
     def tie_scales(self, value: np.ndarray, policy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # Defects add up along a path of some thousand hops, and enter a gap through the contrast
         # between two actions' rates.
-        return self.least_cost, 1e3 * self._contrast * self.accuracy(value, policy) + self.rounding(
-            value, policy
-        )
+        noise = 1e3 * self._contrast * self.accuracy(value, policy)
+        return self.least_cost, noise + self.rounding(value, policy)
