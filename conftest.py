@@ -4,6 +4,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+collect_ignore = ["tests/mpi/agreement.py"]  # a script for mpiexec, which an import would run
+
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
