@@ -6,6 +6,9 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
+Index = Any
+"""An unsigned integer, which spares the compiler a test for a negative index."""
+
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile with strict IEEE arithmetic, releasing the interpreter lock."""

@@ -1,8 +1,6 @@
 """What this machine offers: memory and cores."""
 
 import os
-import threading
-from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
@@ -66,33 +64,3 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 
 _thread_pools = cache(ThreadpoolController)
-
-
-def shares(count: int, parts: int) -> list[slice]:
-    """Split a range evenly into `parts` slices, and at least one."""
-    parts = max(parts, 1)
-    return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
-
-
-def in_threads(kernel: Callable[..., object], calls: Sequence[tuple]) -> None:
-    """Run a compiled kernel once per tuple of arguments, all at the same time.
-
-    The threads last for one call, so unlike a pool they are safe in a process that forks.
-    """
-    failures: list[Exception] = []
-
-    def run(*arguments: object) -> None:
-        try:
-            kernel(*arguments)
-        except Exception as failure:
-            failures.append(failure)
-
-    threads = [threading.Thread(target=run, args=arguments) for arguments in calls[1:]]
-    for thread in threads:
-        thread.start()
-    for arguments in calls[:1]:
-        run(*arguments)
-    for thread in threads:
-        thread.join()
-    if failures:
-        raise failures[0]

@@ -20,7 +20,6 @@ from mdpsolve.iteration._howard import Step
 from mdpsolve.iteration._solution import Settings, Solution, solve_equation
 from mdpsolve.mpi._block import DistributedBlock, DistributedRange, working_team
 from mdpsolve.problems._block import Block
-from mdpsolve.problems.gridworld._assembly import as_probabilities
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._task import LatticeTask
 from mdpsolve.problems.gridworld._world import Gridworld
@@ -29,6 +28,7 @@ from mdpsolve.problems.mdp._model import MDP
 from mdpsolve.problems.mdp._task import ModelTask
 
 _HISTORY = {
+    "iteration": "policy iteration",
     "changed": "states whose action changed",
     "defect": "largest Bellman defect after evaluation, relative to the cost",
     "linear_iterations": "iterations of the linear solver",
@@ -57,7 +57,7 @@ class Run:
 
     def _on_lattice(self, world: Gridworld, policy: Any) -> xr.Dataset | None:
         def on(block: Block) -> xr.Dataset | None:
-            task = LatticeTask(world, None if policy is None else as_probabilities(world, policy))
+            task = LatticeTask(world, policy)
             equation = task.equation(block)
             backend = lattice_backend(self.backend, equation, world)
             return self._finish(task, equation, backend, evaluating=policy is not None)
@@ -103,11 +103,12 @@ class Run:
                 raise
             backend.fallbacks.append(f"{backend.method} -> elimination (ill-conditioned)")
             solution = eliminate(equation, self.settings.tolerance)
-        result = task.dataset(equation, solution.value, solution.policy, solution.optimal)
+        arrays = solution.value, solution.policy, solution.optimal
+        result = task.dataset(equation, arrays, _history_variables(solution.history))
         ranks = int(block.team.sum(1))
-        if result is None:
-            return None
-        return self._described(result, solution, backend).assign_attrs(ranks=ranks)
+        if result is not None:
+            result.attrs.update(self._how_it_went(solution, backend), ranks=ranks)
+        return result
 
     def _iterate(self, equation: LatticeEquation | ModelEquation, backend: Cascade) -> Solution:
         saved = None
@@ -127,23 +128,21 @@ class Run:
             saved.write(solution.value, solution.policy)
         return solution
 
-    def _described(self, result: xr.Dataset, solution: Solution, backend: Cascade) -> xr.Dataset:
-        """Add how the solve went."""
-        steps = dict(
-            zip(Step._fields, map(np.array, zip(*solution.history, strict=True)), strict=True)
-        )
-        history = {
-            name: ("iteration", steps[name], {"long_name": meaning})
-            for name, meaning in _HISTORY.items()
+    def _how_it_went(self, solution: Solution, backend: Cascade) -> dict[str, Any]:
+        return {
+            "backend": backend.name,
+            "preconditioner": solution.history[-1].method,
+            "fallbacks": "; ".join(backend.fallbacks) or "none",
+            "iterations": len(solution.history),
+            "error_bound": solution.error_bound,
+            "error_bound_kind": "proved" if solution.proved else "estimated",
+            "tolerance": self.settings.tolerance,
+            "tie_tolerance": self.settings.tie_tolerance,
         }
-        counter = ("iteration", steps["iteration"], {"long_name": "policy iteration"})
-        return result.assign(history | {"iteration": counter}).assign_attrs(
-            backend=backend.name,
-            preconditioner=solution.history[-1].method,
-            fallbacks="; ".join(backend.fallbacks) or "none",
-            iterations=len(solution.history),
-            error_bound=solution.error_bound,
-            error_bound_kind="proved" if solution.proved else "estimated",
-            tolerance=self.settings.tolerance,
-            tie_tolerance=self.settings.tie_tolerance,
-        )
+
+
+def _history_variables(history: list[Step]) -> dict[str, xr.Variable]:
+    return {
+        name: xr.Variable("iteration", np.array(column), {"long_name": _HISTORY[name]})
+        for name, column in zip(Step._fields, zip(*history, strict=True), strict=True)
+    }

@@ -28,7 +28,9 @@ class Wide(NamedTuple):
 
     def plus(self, correction: np.ndarray) -> "Wide":
         """Add an array of floats, keeping the digits that `high` cannot hold."""
-        return Wide(*_plus(self.high, self.low, correction))
+        total = Wide(np.empty_like(self.high), np.empty_like(self.high))
+        _plus(*self, correction, *total)
+        return total
 
     def zeroed(self, where: np.ndarray | None) -> "Wide":
         """Set the masked entries to exactly zero."""
@@ -67,9 +69,9 @@ def add_product(
 
 
 @compiled
-def _plus(high: np.ndarray, low: np.ndarray, term: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    new_high, new_low = np.empty_like(high), np.empty_like(high)
+def _plus(
+    high: np.ndarray, low: np.ndarray, term: np.ndarray, new_high: np.ndarray, new_low: np.ndarray
+) -> None:
     for i in range(high.size):
         total, error = two_sum(high[i], term[i])
         new_high[i], new_low[i] = two_sum(total, error + low[i])
-    return new_high, new_low

@@ -165,3 +165,14 @@ def test_result_layout_and_progress():
 def test_bad_requests(options, message):
     with pytest.raises(ValueError, match=message):
         solve(**{"problem": Gridworld.homogeneous(3, 1)} | options)
+
+
+def test_results_share_nothing():
+    world = Gridworld(np.full((5, 5), 2.0), 1)
+    first, expected = solve(world), solve(world).copy(deep=True)
+    for variable in first.variables.values():
+        variable.attrs["long_name"], variable.encoding["dtype"] = "changed", "f4"
+    first.slowness.values[...] = first.target.values[...] = 0
+    second = solve(world)
+    xr.testing.assert_identical(second, expected)
+    assert not second.x.encoding

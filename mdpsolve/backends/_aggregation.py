@@ -8,16 +8,17 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mdpsolve.backends._krylov import Krylov
+from mdpsolve.iteration._protocols import Generator
 
 _COARSEST = 100_000
 
 
-def aggregation(matrix: csr_array) -> Krylov:
+def aggregation(matrix: Generator) -> Krylov:
     """Return a V-cycle of Gauss-Seidel sweeps over piecewise constant coarse levels."""
     from pyamg.aggregation import standard_aggregation
     from pyamg.relaxation.relaxation import gauss_seidel
 
-    levels = [matrix]
+    levels = [matrix.tocsr()]
     transfers: list[tuple[csr_array, csr_array]] = []
     while levels[-1].shape[0] > (1000 if transfers else _COARSEST):
         groups = standard_aggregation(levels[-1])[0].astype(float)

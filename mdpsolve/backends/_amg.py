@@ -8,11 +8,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
+from mdpsolve._machine import require_memory
 from mdpsolve.backends._cascade import SetUp
 from mdpsolve.backends._direct import Direct
 from mdpsolve.backends._krylov import Krylov
+from mdpsolve.iteration._protocols import Generator
 
 _DRIFT_DOMINATES = 0.12
 _COARSEST = {"max_coarse": 300, "coarse_solver": "splu"}
@@ -24,7 +25,7 @@ def amg_methods(bias: float) -> dict[str, SetUp]:
     return {**dict(both if bias < _DRIFT_DOMINATES else both[::-1]), "superlu": Direct}
 
 
-def ruge_stuben(matrix: csr_array) -> Krylov:
+def ruge_stuben(matrix: Generator) -> Krylov:
     """Classical AMG, for diffusion."""
     from pyamg import ruge_stuben_solver
 
@@ -37,17 +38,19 @@ def ruge_stuben(matrix: csr_array) -> Krylov:
     )
 
 
-def air(matrix: csr_array) -> Krylov:
+def air(matrix: Generator) -> Krylov:
     """Approximate ideal restriction, for drift."""
     from pyamg import air_solver
 
     return _v_cycle(air_solver, matrix, restrict=("air", {"theta": 0.1, "degree": 1}))
 
 
-def _v_cycle(build: Callable[..., Any], matrix: csr_array, **options: Any) -> Krylov:
+def _v_cycle(build: Callable[..., Any], matrix: Generator, **options: Any) -> Krylov:
+    rows = matrix.tocsr()
+    require_memory(80 * rows.nnz, f"algebraic multigrid on {rows.shape[0]:,} states")
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # a bad hierarchy shows as a stall, and is then replaced
-        hierarchy = build(matrix.copy(), **_COARSEST, **options)
+        hierarchy = build(rows.copy(), **_COARSEST, **options)
     levels = hierarchy.levels
 
     # PyAMG's own entry point would also compute two residual norms for each cycle.

@@ -2,23 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from mdpsolve._errors import ConvergenceError
 from mdpsolve._team import Team
+from mdpsolve.iteration._protocols import Generator
 
 _FRESH_LIMIT, _STALE_LIMIT = 120, 24
 _REUSE_DISTANCE = 3.0
+_OPTIONAL = 0.2
+"""A tolerance this loose means that the value is good already, so missing it is no failure."""
 
 
 class Method(Protocol):
-    """A solver that has been set up on one matrix."""
+    """A solver that has been set up on one `Generator`, of a form that it knows."""
 
     def solve(
-        self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
+        self, matrix: Any, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
         """Return the solution, the iterations taken, and the true relative residual.
 
@@ -26,15 +28,15 @@ class Method(Protocol):
         """
 
 
-SetUp = Callable[[csr_array], Method]
+SetUp = Callable[[Any], Method]
 
 
 class Cascade:
     """The `Backend` that tries `methods` in order.
 
     A set-up is reused while the matrix stays near the one it was made for. `sensitivity` is the
-    distance that a change of every action would make; inf forbids reuse. With `opening`, the first
-    method serves the first policy only.
+    distance that a change of every action would make; inf forbids reuse. The method named `unaided`
+    is quicker without Bellman sweeps.
     """
 
     def __init__(
@@ -43,12 +45,12 @@ class Cascade:
         methods: Mapping[str, SetUp],
         sensitivity: float,
         team: Team,
-        opening: bool = False,
+        unaided: str | None = None,
     ) -> None:
         self.name, self._sensitivity, self._team = name, sensitivity, team
         self._methods = list(methods.items())
         self._ready: Method | None = None
-        self._distance, self._opening, self._policies = 0.0, opening, 0
+        self._distance, self._unaided = 0.0, unaided
         self.iterations = 0
         self.fallbacks: list[str] = []
 
@@ -56,10 +58,12 @@ class Cascade:
     def method(self) -> str:
         return self._methods[0][0]
 
-    def set_up(self, generator: csr_array, changed: float) -> None:
-        self._matrix, self._policies = generator, self._policies + bool(changed)
-        if self._opening and self._policies == 2 and not self.fallbacks:
-            self._methods, self._ready, self._opening = self._methods[1:], None, False
+    @property
+    def wants_sweeps(self) -> bool:
+        return self.method != self._unaided
+
+    def set_up(self, generator: Generator, changed: float) -> None:
+        self._matrix = generator
         if changed:
             self._distance += changed * max(self._sensitivity, 1e-300)
         if self._distance > _REUSE_DISTANCE:
@@ -73,15 +77,16 @@ class Cascade:
             raise ConvergenceError(
                 "the values overflow floating point; try a narrower range of costs"
             )
+        rhs = rhs / scale
         while True:
             try:
-                solution, achieved = self._attempt(rhs / scale, tolerance)
+                solution, achieved = self._attempt(rhs, tolerance)
             except (RuntimeError, MemoryError, np.linalg.LinAlgError) as failure:
                 achieved, reason = np.inf, str(failure) or "out of memory"
             else:
                 reason = f"residual {achieved:.1e}"
-            if achieved <= math.sqrt(tolerance):
-                return solution * scale
+            if achieved <= (math.sqrt(tolerance) if tolerance < _OPTIONAL else 2):
+                return np.multiply(solution, scale, out=rhs)
             if self._ready is not None and self._distance:
                 self._ready = None
             elif not self.fall_back(reason):

@@ -3,11 +3,11 @@
 import math
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.linalg import splu
 
 from mdpsolve._machine import require_memory
 from mdpsolve.backends._krylov import true_residual
+from mdpsolve.iteration._protocols import Generator
 
 
 def factor_bytes(states: int) -> float:
@@ -18,11 +18,12 @@ def factor_bytes(states: int) -> float:
 class Direct:
     """The `Method` that factorises. An M-matrix needs no pivoting, which would cause fill."""
 
-    def __init__(self, matrix: csr_array, keep_order: bool = False) -> None:
-        states, columns = matrix.shape[0], matrix.tocsc()
+    def __init__(self, matrix: Generator, keep_order: bool = False) -> None:
+        rows = matrix.tocsr()
+        states, columns = rows.shape[0], rows.tocsc()
         require_memory(factor_bytes(states), f"factorising {states:,} states")
         # Minimum degree takes quadratic time on a nearly full row or column.
-        busiest = max(np.diff(matrix.indptr).max(), np.diff(columns.indptr).max())
+        busiest = max(np.diff(rows.indptr).max(), np.diff(columns.indptr).max())
         order = "COLAMD" if busiest > 100 + 10 * math.sqrt(states) else "MMD_AT_PLUS_A"
         self.inverse = splu(
             columns,
@@ -34,7 +35,7 @@ class Direct:
         ).solve
 
     def solve(
-        self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
+        self, matrix: Generator, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
         solution = self.inverse(rhs)
         return solution, 1, true_residual(matrix, solution, rhs)

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, bicgstab
+
+from mdpsolve.iteration._protocols import Generator
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Krylov:
     """Scales the iteration limit, which is meant for a full multigrid cycle."""
 
     def solve(
-        self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
+        self, matrix: Generator, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
         applications = 0
 
@@ -26,13 +27,13 @@ class Krylov:
             applications += 1
             return self.preconditioner(vector)
 
-        inverse = LinearOperator(matrix.shape, apply, dtype=float)
+        inverse = LinearOperator((rhs.size,) * 2, apply, dtype=float)
         steps = int(limit * self.patience / 2)
         with np.errstate(all="ignore"):
-            solution, _ = bicgstab(matrix, rhs, rtol=tolerance, maxiter=steps, M=inverse)
+            solution, _ = bicgstab(matrix.tocsr(), rhs, rtol=tolerance, maxiter=steps, M=inverse)
             return solution, applications, true_residual(matrix, solution, rhs)
 
 
-def true_residual(matrix: csr_array, solution: np.ndarray, rhs: np.ndarray) -> float:
+def true_residual(matrix: Generator, solution: np.ndarray, rhs: np.ndarray) -> float:
     """Return the relative residual, recomputed rather than taken from a solver's recurrence."""
-    return float(np.linalg.norm(rhs - matrix @ solution) / np.linalg.norm(rhs))
+    return float(np.linalg.norm(rhs - matrix.tocsr() @ solution) / np.linalg.norm(rhs))

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from mdpsolve._errors import InputError
 from mdpsolve.backends._cascade import SetUp
+from mdpsolve.iteration._protocols import Generator
 from mdpsolve.mpi._start import petsc
 from mdpsolve.mpi._team import MpiTeam
 
@@ -54,12 +55,12 @@ def petsc_methods(
 class Ksp:
     """The `Method` of one set of PETSc options. Each rank holds its own rows."""
 
-    def __init__(self, team: MpiTeam, defaults: str, rows: csr_array) -> None:
-        self._team, self._rows = team, rows
+    def __init__(self, team: MpiTeam, defaults: str, matrix: Generator) -> None:
+        self._team, self._rows = team, matrix.tocsr()
         self._defaults = [option.split() for option in defaults.split(",") if option]
         petsc().garbage_cleanup(team.comm)  # free the hierarchy that this one replaces
         with self._configured():
-            self._matrix = self._distributed(rows)
+            self._matrix = self._distributed(self._rows)
             self._ksp = petsc().KSP().create(team.comm)
             self._ksp.setOptionsPrefix(_PREFIX)
             self._ksp.setType("fgmres")
@@ -73,11 +74,11 @@ class Ksp:
             self._ksp.getPC().setReusePreconditioner(True)
 
     def solve(
-        self, matrix: csr_array, rhs: np.ndarray, tolerance: float, limit: int
+        self, matrix: Generator, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
         with self._configured():
-            if matrix is not self._rows:
-                self._rows, self._matrix = matrix, self._distributed(matrix)
+            if (rows := matrix.tocsr()) is not self._rows:
+                self._rows, self._matrix = rows, self._distributed(rows)
                 self._ksp.setOperators(self._matrix, self._ksp.getOperators()[1])
             user = petsc().Options(_PREFIX)
             self._ksp.setTolerances(

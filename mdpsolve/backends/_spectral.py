@@ -4,11 +4,16 @@ At weak force every policy's matrix is close to the lattice Laplacian.
 """
 
 import numpy as np
-from scipy import fft
+import scipy  # which loads scipy.fft only when it is used
 
 MAX_TARGETS = 256
 _DENSE_SIDE = 160
 """Up to this side, a product with the matrix of cosines beats the fast transform."""
+
+
+def transforms_quickly(shape: tuple[int, int]) -> bool:
+    """Return whether the sides are short, or have only small prime factors."""
+    return max(shape) <= _DENSE_SIDE or all(scipy.fft.next_fast_len(n) == n for n in shape)
 
 
 class FreeDiffusion:
@@ -29,7 +34,7 @@ class FreeDiffusion:
         eigenvalues[0, 0] = np.inf
         self._inverse = 1 / eigenvalues
         dense = not periodic and max(shape) <= _DENSE_SIDE
-        self._cosines = [fft.dct(np.eye(n), axis=0, norm="ortho") for n in shape if dense]
+        self._cosines = [scipy.fft.dct(np.eye(n), axis=0, norm="ortho") for n in shape if dense]
         # The sources that hold the other targets at zero follow from their capacitance matrix.
         response = np.zeros((len(targets) - 1,) * 2)
         for row, site in zip(response, targets[1:], strict=True):
@@ -56,9 +61,9 @@ class FreeDiffusion:
             solution = along_y.T @ (along_y @ source @ along_x.T * self._inverse) @ along_x
         else:
             options = {"axes": (-2, -1), "workers": self._threads, "overwrite_x": True}
-            modes = (fft.rfftn if self._periodic else fft.dctn)(source, **options)
+            modes = (scipy.fft.rfftn if self._periodic else scipy.fft.dctn)(source, **options)
             modes *= self._inverse
-            solution = (fft.irfftn if self._periodic else fft.idctn)(
+            solution = (scipy.fft.irfftn if self._periodic else scipy.fft.idctn)(
                 modes, s=self._shape, **options
             )
         solution -= solution[self._first][..., None, None].copy()

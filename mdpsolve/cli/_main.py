@@ -1,5 +1,6 @@
 """Run a command, and turn each failure into one line and an exit code."""
 
+import gc
 import os
 import re
 import signal
@@ -19,8 +20,21 @@ FAILED, BAD_INPUT, NOT_CONVERGED, INTERRUPTED = 1, 2, 3, 130
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line `mdpsolve ARGUMENTS...`, and return its exit code."""
-    with _unwinding_on_sigterm():
+    with _unwinding_on_sigterm(), _collecting_rarely(owns_process=arguments is None):
         return _run(arguments)
+
+
+@contextmanager
+def _collecting_rarely(owns_process: bool) -> Iterator[None]:
+    """Spare the garbage collector its scans of the libraries, a third of a small solve's time."""
+    before = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
+        if owns_process:
+            gc.freeze()  # or the interpreter would scan them again as it exits
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import numpy as np
 
 from mdpsolve._errors import InputError
 from mdpsolve._solve import solve
-from mdpsolve.problems.gridworld._assembly import as_probabilities, connected
+from mdpsolve.problems.gridworld._assembly import as_probabilities
 from mdpsolve.problems.gridworld._geometry import as_site
 from mdpsolve.problems.gridworld._world import Gridworld, require_gridworld
 
@@ -16,6 +16,6 @@ def checked_journey(
 ) -> tuple[np.ndarray, tuple[int, int]]:
     """Return the policy's probabilities, optimal ones for None, and a start that can arrive."""
     site = as_site("start", start, require_gridworld(world).shape)
-    if not connected(world)[site]:
+    if not world._connected[site]:
         raise InputError(f"start (y, x) = {site} is a wall, or cut off from every target")
     return as_probabilities(world, solve(world).policy if policy is None else policy), site

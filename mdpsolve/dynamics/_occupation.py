@@ -62,8 +62,8 @@ def _visits(
     """Solve A^T visits = source. A residual costs at most its size times its site's mfpt."""
     if not source.any():
         return source, 0.0
-    matrix = equation.generator(np.zeros(source.size, np.int32))
-    backend = lattice_backend("auto", equation, world)
+    matrix = equation.generator(np.zeros(source.size, np.int32)).tocsr()
+    backend = lattice_backend("auto", equation, world, assembled=True)
     backend.set_up(matrix.T.tocsr(), 1.0)
     precise = _without_leak(equation, matrix).T
     visits, residual = np.zeros(source.size, np.longdouble), source

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mdpsolve._fused import largest_ratio
 from mdpsolve._team import Team
 from mdpsolve._wide import EPS, Wide
 from mdpsolve.iteration._improvement import residual_of
@@ -26,12 +27,13 @@ def error_bound(iterate: Iterate, backend: Backend, tolerance: float) -> tuple[f
     another policy could gain, because that one may visit the same defects more often.
     """
     equation, team, value = iterate.equation, iterate.equation.team, iterate.value.high
-    slack = np.maximum(np.abs(iterate.residual), np.abs(iterate.defect))
+    slack = np.negative(iterate.defect)
+    np.maximum(slack, iterate.residual, out=slack)  # the defect is the smaller of the two
     slack += equation.rounding(value, iterate.policy)
     floor = equation.data_error + EPS
     proved = np.inf
     if team.all(equation.least_cost.min(initial=np.inf) > 0):
-        proved = team.largest(slack / equation.least_cost)
+        proved = team.max(largest_ratio(slack, equation.least_cost))
     if equation.least_ending > 0:
         shift = team.largest(slack) / equation.least_ending
         counts = equation.least_cost < np.inf
@@ -82,7 +84,7 @@ def _upper_sum(
     for _ in range(_REFINEMENTS):
         unmet = np.where(np.abs(residual) > source / 8, residual, 0)
         total = total.plus(backend.solve(unmet, 1e-6)).zeroed(exact)
-        residual = residual_of(policy, equation.advantage(total, source), equation.first)
+        residual = residual_of(equation, policy, equation.advantage(total, source))
         rounding = equation.rounding(total.high, policy)
         if equation.team.all(np.all(residual + rounding <= source / 2)):
             return 2 * total.high

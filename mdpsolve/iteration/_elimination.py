@@ -24,7 +24,7 @@ def eliminate(equation: Equation, tolerance: float) -> Solution:
     """Solve an equation with one action a state and costs of one sign, on one process."""
     free = np.isfinite(equation.least_cost)
     policy, zero = np.zeros(free.size, np.int32), np.zeros(free.size)
-    matrix = equation.generator(policy)
+    matrix = equation.generator(policy).tocsr()
     order = reverse_cuthill_mckee(matrix)
     entries = matrix[order][:, order].tocoo()
     width = int(np.abs(entries.row - entries.col).max())

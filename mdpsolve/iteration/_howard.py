@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mdpsolve._fused import largest_ratio
 from mdpsolve._wide import Wide
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import Backend, Equation
@@ -51,7 +52,7 @@ def policy_iteration(
         wanted = evaluated.changes_from(evaluated.greedy)
         if wanted and evaluated.defect_excess < _NOISE and wandering(evaluated.defect_excess):
             wanted = 0  # errors within the accuracy add up along paths, and flip tied actions
-        if wanted and (current := evaluated.improved()) is not evaluated:
+        if wanted and (current := evaluated.improved()) is not evaluated and backend.wants_sweeps:
             current = current.swept()
         changed = evaluated.changes_from(current.policy) if wanted else 0
 
@@ -70,18 +71,28 @@ def policy_iteration(
 
 
 def warm_start(
-    equation: Equation, value: np.ndarray | None, policy: np.ndarray | None, observe: Observer
+    equation: Equation,
+    backend: Backend,
+    value: np.ndarray | None,
+    policy: np.ndarray | None,
+    observe: Observer,
 ) -> Iterate:
     """Return the iterate to start from: the one given, or what sweeps alone can reach."""
     swept = False
-    for sweeps, estimate in equation.approach(value) if policy is None else ():
+    for sweeps, estimate in (
+        equation.approach(value) if policy is None and backend.wants_sweeps else ()
+    ):
         value, swept = estimate, True
         observe(Step(0, 0, np.nan, sweeps, "sweeps"), estimate, None)
     if value is None:
         value = np.zeros(equation.least_cost.size)
     start = Iterate.at(equation, Wide.of(value), policy)
     # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
-    return start.swept() if swept and equation.team.all(start.policy.min() >= 0) else start
+    for _ in range(_PATIENCE if swept and equation.team.all(start.policy.min() >= 0) else 0):
+        before, start = start.defect_excess, start.swept(above=1)
+        if start.defect_excess > before / 100:
+            break
+    return start
 
 
 def _looseness(changed: int, states: float, iteration: int) -> float:
@@ -106,5 +117,5 @@ def _stall_detector() -> Callable[[float], bool]:
 def _relative_defect(iterate: Iterate) -> float:
     cost, team = iterate.equation.least_cost, iterate.equation.team
     if team.all(cost.min(initial=np.inf) > 0):
-        return team.largest(iterate.defect / cost)
+        return team.max(largest_ratio(iterate.defect, cost))
     return team.largest(iterate.defect) / (team.largest(iterate.value.high) or 1.0)

@@ -3,76 +3,148 @@
 import numpy as np
 from numba import uint64
 
-from mdpsolve._compiled import compiled
-from mdpsolve.iteration._protocols import MIXED
+from mdpsolve._compiled import Index, compiled
+from mdpsolve._threads import in_parts
+from mdpsolve.iteration._protocols import MIXED, Equation
 
 _EXACT_TIE = 1e-10
 
 
-@compiled
-def residual_of(policy: np.ndarray, advantage: np.ndarray, first: np.ndarray) -> np.ndarray:
+def residual_of(equation: Equation, policy: np.ndarray, advantage: np.ndarray) -> np.ndarray:
     """Return the advantage of each state's chosen action."""
     residual = np.empty(policy.size)
-    for s in range(policy.size):
-        start, count = first[s], first[uint64(s + 1)] - first[s]
-        total, action = advantage[uint64(start + max(policy[s], 0))], 1
-        if policy[s] == MIXED:
-            while action < count:
-                total, action = total + advantage[uint64(start + action)], action + 1
-            total /= count
-        residual[s] = total
+    in_parts(_choose, (equation.first, advantage, policy, residual), policy.size, equation.threads)
     return residual
 
 
-@compiled
 def improve(
-    policy: np.ndarray, advantage: np.ndarray, first: np.ndarray, threshold: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the greedy policy and the Bellman defect, which is each state's least advantage.
+    equation: Equation, policy: np.ndarray, advantage: np.ndarray, noise: np.ndarray, margin: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the residual of `policy`, the greedy policy, and each state's least advantage.
 
-    An action stays unless another beats it by more than `threshold`. Otherwise ties would cycle.
+    An action stays unless another beats it by `margin` times the noise. Otherwise ties would cycle.
     """
-    better, defect = np.empty_like(policy), np.empty(policy.size)
-    for s in range(policy.size):
-        start, stop = uint64(first[s]), uint64(first[uint64(s + 1)])
-        best, least = policy[s], _least(advantage, start, stop)
-        if best == MIXED or advantage[start + uint64(best)] - least > threshold[s]:
-            best = 0
-            while advantage[start + uint64(best)] > least:
-                best += 1
-        better[s], defect[s] = best, least
-    return better, defect
+    found = np.empty(policy.size), np.empty_like(policy), np.empty(policy.size)
+    given = equation.first, advantage, policy, noise, float(margin)
+    in_parts(_improve, (*given, *found), policy.size, equation.threads)
+    return found
 
 
-@compiled
-def _least(advantage: np.ndarray, start: int, stop: int) -> float:
-    least = advantage[start]
-    for pair in range(start + uint64(1), stop):
-        least = advantage[pair] if advantage[pair] < least else least
-    return least
-
-
-@compiled
 def tied(
-    advantage: np.ndarray, first: np.ndarray, scale: np.ndarray, noise: np.ndarray, tolerance: float
+    equation: Equation,
+    advantage: np.ndarray,
+    scales: tuple[np.ndarray, np.ndarray],
+    tolerance: float,
+    policy: np.ndarray | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mark the pairs with gap <= tolerance min(scale, spread) + noise. Also pick one a state.
 
     The gap is an advantage less the state's least, and the spread is the state's largest gap.
     The spread keeps actions apart at weak force; the scale does so beside a trap at strong force.
-    The pick is the lowest action tied all but exactly, which does not depend on the path that the
-    iteration took.
+    Unless a `policy` is given, the pick is the lowest action tied all but exactly, which does not
+    depend on the path that the iteration took.
     """
-    optimal, pick = np.empty(advantage.size, np.bool_), np.empty(scale.size, np.int32)
-    for s in range(scale.size):
-        start, stop = uint64(first[s]), uint64(first[uint64(s + 1)])
-        least = most = _least(advantage, start, stop)
-        for pair in range(start, stop):
-            most = advantage[pair] if advantage[pair] > most else most
-        unit, lowest = min(scale[s], most - least), stop
-        allowed = max(tolerance, _EXACT_TIE) * unit + noise[s]
-        for pair in range(start, stop):
-            optimal[pair] = advantage[pair] - least <= allowed
-            lowest = min(lowest, pair if advantage[pair] - least <= _EXACT_TIE * unit else stop)
-        pick[s] = lowest - start
+    optimal, states = np.empty(advantage.size, bool), scales[0].size
+    pick = np.empty(states, np.int32) if policy is None else policy
+    given = equation.first, advantage, *scales, max(tolerance, _EXACT_TIE), policy is None
+    in_parts(_tie, (*given, optimal, pick), states, equation.threads)
     return optimal, pick
+
+
+@compiled
+def _pairs(first: np.ndarray | None, state: int) -> tuple[Index, int]:
+    """Return a state's first pair and their number. A constant lets the compiler unroll loops."""
+    if first is None:
+        return uint64(4 * state), 4
+    return uint64(first[uint64(state)]), first[uint64(state + 1)] - first[uint64(state)]
+
+
+@compiled
+def _chosen(advantage: np.ndarray, begin: int, count: int, action: int) -> float:
+    if action != MIXED:
+        return advantage[begin + uint64(action)]
+    total = 0.0
+    for each in range(count):
+        total += advantage[begin + uint64(each)]
+    return total / count
+
+
+@compiled
+def _extremes(advantage: np.ndarray, begin: int, count: int) -> tuple[float, float]:
+    least = most = advantage[begin]
+    for action in range(1, count):
+        each = advantage[begin + uint64(action)]
+        least, most = each if each < least else least, each if each > most else most
+    return least, most
+
+
+@compiled
+def _lowest_within(advantage: np.ndarray, begin: int, count: int, least: float, gap: float) -> int:
+    lowest = 0
+    for back in range(count):
+        action = count - 1 - back
+        lowest = action if advantage[begin + uint64(action)] - least <= gap else lowest
+    return lowest
+
+
+@compiled
+def _choose(
+    first: np.ndarray | None,
+    advantage: np.ndarray,
+    policy: np.ndarray,
+    residual: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    for s in range(start, stop):
+        begin, count = _pairs(first, s)
+        residual[uint64(s)] = _chosen(advantage, begin, count, policy[uint64(s)])
+
+
+@compiled
+def _improve(
+    first: np.ndarray | None,
+    advantage: np.ndarray,
+    policy: np.ndarray,
+    noise: np.ndarray,
+    margin: float,
+    residual: np.ndarray,
+    greedy: np.ndarray,
+    defect: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    for state in range(start, stop):
+        s, (begin, count) = uint64(state), _pairs(first, state)
+        own, least = (
+            _chosen(advantage, begin, count, policy[s]),
+            _extremes(advantage, begin, count)[0],
+        )
+        best = _lowest_within(advantage, begin, count, least, 0.0)
+        beaten = (policy[s] == MIXED) | (own - least > margin * noise[s])
+        residual[s], greedy[s], defect[s] = own, best if beaten else policy[s], least
+
+
+@compiled
+def _tie(
+    first: np.ndarray | None,
+    advantage: np.ndarray,
+    scale: np.ndarray,
+    noise: np.ndarray,
+    tolerance: float,
+    picks: bool,
+    optimal: np.ndarray,
+    policy: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    for state in range(start, stop):
+        s, (begin, count) = uint64(state), _pairs(first, state)
+        least, most = _extremes(advantage, begin, count)
+        unit = min(scale[s], most - least)
+        allowed = tolerance * unit + noise[s]
+        for action in range(count):
+            optimal[begin + uint64(action)] = advantage[begin + uint64(action)] - least <= allowed
+        if picks:
+            policy[s] = _lowest_within(advantage, begin, count, least, _EXACT_TIE * unit)
+        optimal[begin + uint64(max(policy[s], 0))] = True

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mdpsolve._fused import largest_ratio, significant
 from mdpsolve._wide import Wide
 from mdpsolve.iteration._improvement import improve, residual_of
 from mdpsolve.iteration._protocols import MIXED, Backend, Equation
@@ -39,24 +40,25 @@ class Iterate:
     ) -> "Iterate":
         """Measure a value against the equation. With no policy, start from a proper one."""
         advantage = equation.advantage(value)
+        greedy = None
         if policy is None:
-            zero = np.zeros(value.high.size)
-            none = np.full(zero.size, MIXED, np.int32)
-            policy = equation.first_policy(*improve(none, advantage, equation.first, zero))
+            none = np.full(value.high.size, MIXED, np.int32)
+            _, greedy, defect = improve(equation, none, advantage, value.low, 0)
+            policy, residual = equation.first_policy(greedy, defect), defect
         accuracy = equation.accuracy(value.high, policy)
-        greedy, defect = improve(policy, advantage, equation.first, switch * accuracy)
-        residual = residual_of(policy, advantage, equation.first)
+        if policy is not greedy:
+            residual, greedy, defect = improve(equation, policy, advantage, accuracy, switch)
         return cls(equation, value, policy, advantage, accuracy, residual, greedy, defect)
 
     @cached_property
     def excess(self) -> float:
         """The factor by which the residual must still fall."""
-        return self.equation.team.largest(self.residual / self.accuracy)
+        return self.equation.team.max(largest_ratio(self.residual, self.accuracy))
 
     @cached_property
     def defect_excess(self) -> float:
         """The same for the defect."""
-        return self.equation.team.largest(self.defect / self.accuracy)
+        return self.equation.team.max(largest_ratio(self.defect, self.accuracy))
 
     def changes_from(self, policy: np.ndarray) -> int:
         """Count the states where `policy` differs from this one."""
@@ -65,9 +67,12 @@ class Iterate:
     def evaluated(self, backend: Backend, looseness: float) -> "Iterate":
         """Correct the value by one solve of the policy's system, with the residual as source."""
         needed = min(_LOOSEST, 0.2 / max(self.excess, 0.2))
+        if looseness:  # but the value must still be good enough to improve from
+            largest = self.equation.team.largest(self.residual)
+            looseness = min(looseness, self.equation.trusted_residual / max(largest, 1e-300))
         tolerance = max(needed, looseness, _TIGHTEST)
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
-        source = np.where(np.abs(self.residual) > self.accuracy / 256, self.residual, 0.0)
+        source = significant(self.residual, 1 / 256, self.accuracy)
         value = self.value.plus(backend.solve(source, tolerance))
         return Iterate.at(
             self.equation, value.zeroed(self.equation.costless(self.policy)), self.policy
@@ -75,17 +80,20 @@ class Iterate:
 
     def improved(self) -> "Iterate":
         """Switch to the greedy policy, unless the value is too rough to trust it."""
-        residual = residual_of(self.greedy, self.advantage, self.equation.first)
+        residual = residual_of(self.equation, self.greedy, self.advantage)
         policy = self.equation.proper_part(self.greedy, self.policy, residual, self.accuracy)
         if policy is None:
             return self
         if policy is not self.greedy:
-            residual = residual_of(policy, self.advantage, self.equation.first)
+            residual = residual_of(self.equation, policy, self.advantage)
         return replace(self, policy=policy, residual=residual)
 
-    def swept(self) -> "Iterate":
-        """Look further ahead with Bellman sweeps, which cost far less than an evaluation."""
-        if self.defect_excess < _SWITCH:
+    def swept(self, above: float = _SWITCH) -> "Iterate":
+        """Look further ahead with Bellman sweeps, which cost far less than an evaluation.
+
+        Nothing is done unless the defect is `above` so many times the accuracy.
+        """
+        if self.defect_excess <= above:
             return self
         correction = self.equation.sweep(self.advantage, self.defect)
         if correction is None:

@@ -13,6 +13,13 @@ MIXED = -1
 """In a policy, the action whose rates are the mean over all actions: proper wherever any is."""
 
 
+class Generator(Protocol):
+    """The M-matrix of a policy, in the form that its problem finds cheapest."""
+
+    def tocsr(self) -> csr_array:
+        """Return it assembled, the same object each time."""
+
+
 class Equation(Protocol):
     """A Bellman equation, min over a of advantage(s, a) = 0, on this process's states.
 
@@ -21,12 +28,18 @@ class Equation(Protocol):
     """
 
     team: Team
-    first: np.ndarray
-    """The pairs of state s are first[s]:first[s + 1]."""
+    threads: int
+
+    @property
+    def first(self) -> np.ndarray | None:
+        """The pairs of state s are first[s]:first[s + 1]. None means four to every state."""
+
     least_cost: np.ndarray
     """Per state, a lower bound on the cost of its actions; inf where the value is fixed."""
     least_ending: float
     """A lower bound on every action's rate of ending at once, as by a discount."""
+    trusted_residual: float
+    """The residual below which `proper_part` will accept a greedy policy."""
     data_error: float
     """The most that rounding the coefficients can have changed any value, relatively."""
 
@@ -42,7 +55,7 @@ class Equation(Protocol):
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         """Return each pair's advantage, with `cost` (per state) in place of its own if given."""
 
-    def generator(self, policy: np.ndarray) -> csr_array:
+    def generator(self, policy: np.ndarray) -> Generator:
         """Return the M-matrix A of a policy, so that its advantages are cost - A value."""
 
     def proper_part(
@@ -82,7 +95,11 @@ class Backend(Protocol):
     def method(self) -> str:
         """The preconditioner or factorisation now in use."""
 
-    def set_up(self, generator: csr_array, changed: float) -> None:
+    @property
+    def wants_sweeps(self) -> bool:
+        """Whether an evaluation costs enough for Bellman sweeps to be worth their time."""
+
+    def set_up(self, generator: Generator, changed: float) -> None:
         """Take the matrix of a new policy, which differs in the fraction `changed` of its rows."""
 
     def solve(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:

@@ -42,7 +42,10 @@ def solve_equation(
     """Run policy iteration, from a (value, policy) if given, and vouch for the outcome."""
     with np.errstate(over="ignore", invalid="ignore"):  # both end in an infinite bound
         last, history = policy_iteration(
-            warm_start(equation, *start, observe), backend, observe, settings.max_iterations
+            warm_start(equation, backend, *start, observe),
+            backend,
+            observe,
+            settings.max_iterations,
         )
         unfinished = history[-1].changed or last.excess > 1
         if unfinished and len(history) == settings.max_iterations:
@@ -56,10 +59,9 @@ def solve_equation(
     if not bound <= settings.tolerance:
         raise ConvergenceError(_explain(bound, settings, backend))
 
-    scale, noise = equation.tie_scales(last.value.high, last.policy)
-    optimal, pick = tied(last.advantage, equation.first, scale, noise, settings.tie_tolerance)
-    policy = pick if proved else last.policy  # the proof covers every tied policy
-    optimal[equation.first[:-1] + policy] = True
+    scales = equation.tie_scales(last.value.high, last.policy)
+    kept = None if proved else last.policy  # the proof covers every tied policy
+    optimal, policy = tied(equation, last.advantage, scales, settings.tie_tolerance, kept)
     return Solution(last.value.high, policy, optimal, bound, proved, history)
 
 

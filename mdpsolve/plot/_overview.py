@@ -33,7 +33,7 @@ def save_figure(
     plots["curve"] = partial(curve, site=site)
 
     ny, nx = result.sizes["y"], result.sizes["x"]
-    figure = Figure((6 * len(names), 1 + 4.2 * min(max(ny / nx, 0.4), 1.5)), layout="compressed")
+    figure = _figure(names, 4.0 * min(max(ny / nx, 0.4), 1.5))
     for name, ax in zip(names, figure.subplots(1, len(names), squeeze=False)[0], strict=True):
         shown = result
         if name == "rho" and swept:
@@ -50,6 +50,16 @@ def save_figure(
         figure.savefig(
             temporary, format=kind, metadata=signature, dpi=200 if max(ny, nx) > 300 else 110
         )
+
+
+def _figure(names: list[str], map_height: float) -> Figure:
+    """Maps get fixed margins, as measuring their labels takes longer than drawing them."""
+    width, height = 6 * len(names), 1.2 + map_height
+    if "curve" in names:
+        return Figure((width, height), layout="compressed")
+    figure = Figure((width, height))
+    figure.subplots_adjust(0.7 / width, 0.6 / height, 1 - 1.3 / width, 1 - 0.6 / height, 0.5)
+    return figure
 
 
 def _overview_of(result: xr.Dataset, swept: bool) -> list[str]:

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -27,13 +29,18 @@ def test_bound_covers_a_planted_error(error, smooth):
     assert error <= bound < 1000 * error
 
 
-def test_improvement_and_ties_against_numpy():
+@pytest.mark.parametrize("first", [None, np.arange(0, 801, 4)])
+def test_improvement_and_ties_against_numpy(first):
     rng = np.random.default_rng(0)
     table, policy = rng.integers(0, 6, (200, 4)) * 1.0, rng.integers(0, 4, 200, dtype=np.int32)
-    first, gap, ones = np.arange(0, 801, 4), table - table.min(axis=1, keepdims=True), np.ones(200)
-    better, defect = improve(policy, table.ravel(), first, ones)
+    equation, ones = SimpleNamespace(first=first, threads=1), np.ones(200)
+    gap = table - table.min(axis=1, keepdims=True)
+    residual, better, defect = improve(equation, policy, table.ravel(), ones / 2, 2)
     assert (better == np.where(gap[range(200), policy] <= 1, policy, table.argmin(axis=1))).all()
-    assert (defect == table.min(axis=1)).all()
-    optimal, lowest = tied(table.ravel(), first, 4 * ones, 0 * ones, 0.5)
+    assert (residual == table[range(200), policy]).all() and (defect == table.min(axis=1)).all()
+    optimal, lowest = tied(equation, table.ravel(), (4 * ones, 0 * ones), 0.5, None)
     expected = gap <= 0.5 * np.minimum(4, gap.max(axis=1, keepdims=True))
     assert (optimal == expected.ravel()).all() and (lowest == table.argmin(axis=1)).all()
+    optimal, kept = tied(equation, table.ravel(), (4 * ones, 0 * ones), 0.5, policy.copy())
+    assert (optimal == (expected | np.eye(4, dtype=bool)[policy]).ravel()).all()
+    assert (kept == policy).all()

@@ -16,7 +16,10 @@ from mdpsolve.problems.gridworld._world import Gridworld
 
 
 def equation_of(
-    world: Gridworld, block: Block, probabilities: np.ndarray | None = None
+    world: Gridworld,
+    block: Block,
+    probabilities: np.ndarray | None = None,
+    slowness: np.ndarray | None = None,
 ) -> LatticeEquation:
     """Return the Bellman equation, or with `probabilities[y, x, action]` that policy's own."""
     owned = block.rows, block.columns
@@ -24,7 +27,9 @@ def equation_of(
     if probabilities is not None:
         shares = np.stack([block.extend(probabilities[(*owned, a)]) for a in range(4)])
         rates = Wide(policy_rates(shares, links, rates.high)[None], np.zeros((1, 4, 1, 1)))
-    return equation_on(world, block, world._landscape.block(*owned), links, rates)
+    if slowness is None:
+        slowness = world._landscape.block(*owned)
+    return equation_on(world, block, slowness, links, rates)
 
 
 def equation_on(
@@ -38,20 +43,13 @@ def equation_on(
 def links_and_rates(world: Gridworld, block: Block) -> tuple[np.ndarray, Wide]:
     """Return which hops exist and their rates under each action, on a block with its halo."""
     owned = block.rows, block.columns
-    passable = np.ones(block.owned_shape, bool) if world._walls is None else connected(world)[owned]
+    passable = world._connected[owned]
     free = passable & ~_geometry.mark(world._targets, *owned)
     links = _geometry.links_of(block.extend(free), block.extend(passable))
     flow = world._flow
     if flow is not None:
         flow = np.stack([block.extend(flow[(*owned, k)]) for k in range(2)], axis=-1)
     return links, hop_rates(world._law, world.force, flow)
-
-
-def connected(world: Gridworld) -> np.ndarray:
-    """Return the mask of sites that are neither walls nor cut off from every target."""
-    if world._walls is None:
-        return np.ones(world.shape, bool)
-    return _geometry.reachable(world._walls, world._targets, world._periodic)
 
 
 def policy_rates(probabilities: np.ndarray, links: np.ndarray, rates: np.ndarray) -> np.ndarray:
@@ -69,7 +67,7 @@ def policy_rates(probabilities: np.ndarray, links: np.ndarray, rates: np.ndarray
 def as_probabilities(world: Gridworld, policy: Any) -> np.ndarray:
     """Return probabilities[y, x, action] from action numbers, probabilities or a tie set."""
     given = _checks.real_array("policy", policy)
-    acts = connected(world) & ~world.target
+    acts = world._connected & ~world.target
     if given.shape == (*world.shape, 4):
         table = np.where(
             acts[..., None], given, given.dtype.type(1) if given.dtype == bool else 0.25

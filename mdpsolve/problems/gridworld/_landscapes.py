@@ -1,5 +1,6 @@
 """Slowness fields, of which any block can be made alone so that an MPI rank makes only its own."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
@@ -83,8 +84,10 @@ class Traps:
     seed: int
 
     def block(self, rows: slice, columns: slice) -> np.ndarray:
-        draws = uniform_block(self.seed, self.shape[1], rows, columns)
-        return np.where(draws < self.concentration, self.trap_strength, 1.0)
+        # The same as uniform_block(...) < concentration, with no array of floats between.
+        threshold = math.ceil(self.concentration * 2**53) << 11
+        traps = _raw_block(self.seed, self.shape[1], rows, columns) < threshold
+        return np.where(traps, self.trap_strength, 1.0)
 
     def attributes(self) -> dict[str, Any]:
         return {
@@ -100,6 +103,10 @@ def uniform_block(seed: Any, width: int, rows: slice, columns: slice) -> np.ndar
 
     NumPy promises that this raw stream never changes, which it does not for `Generator`.
     """
+    return (_raw_block(seed, width, rows, columns) >> np.uint64(11)) * 2.0**-53
+
+
+def _raw_block(seed: Any, width: int, rows: slice, columns: slice) -> np.ndarray:
     count = columns.stop - columns.start
     stream = np.random.PCG64(seed).advance(rows.start * width + columns.start)
 
@@ -109,8 +116,7 @@ def uniform_block(seed: Any, width: int, rows: slice, columns: slice) -> np.ndar
             stream.advance(width - count)
 
     height = rows.stop - rows.start
-    raw = stream.random_raw((height, width)) if count == width else np.array(list(draws()))
-    return (raw >> np.uint64(11)) * 2.0**-53
+    return stream.random_raw((height, width)) if count == width else np.array(list(draws()))
 
 
 def seed_attribute(seed: int) -> int | str:

@@ -13,6 +13,7 @@ from mdpsolve._wide import Wide
 ACTIONS = ("+x", "-x", "+y", "-y")
 STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
 """The unit vector (y, x) of each action, and of each hop."""
+_ALIGNMENT = STEPS @ STEPS.T
 
 _SMALLEST, _LARGEST = 1e-150, 1e150
 
@@ -48,7 +49,7 @@ def as_rate_law(rate_law: str | Function | RateLaw) -> RateLaw:
 
 def hop_rates(law: RateLaw, force: float, flow: np.ndarray | None = None) -> Wide:
     """Return w[action, hop, y, x]. Without a flow, y and x have length one."""
-    along = (force * (STEPS @ STEPS.T))[:, :, None, None]
+    along = (force * _ALIGNMENT)[:, :, None, None]
     if flow is not None:
         along = along + np.einsum("yxk,ek->eyx", flow, STEPS)
     rates = checked_rates(law, along)
@@ -56,8 +57,9 @@ def hop_rates(law: RateLaw, force: float, flow: np.ndarray | None = None) -> Wid
         return Wide(rates, np.zeros((4, 4, 1, 1)))
     # The digits beyond a float's keep actions apart at very weak force.
     with localcontext(Context(prec=40)):
-        exactly = np.frompyfunc(Decimal, 1, 1)
-        return Wide(rates, (law.rate(exactly(along)) - exactly(rates)).astype(float))
+        exact = law.rate(np.array([Decimal(force * sign) for sign in (0, 1, -1)]))[_ALIGNMENT]
+        error = exact - np.frompyfunc(Decimal, 1, 1)(rates[:, :, 0, 0])
+    return Wide(rates, error.astype(float)[:, :, None, None])
 
 
 def checked_rates(law: RateLaw, along: np.ndarray) -> np.ndarray:

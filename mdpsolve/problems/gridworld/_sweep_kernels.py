@@ -2,17 +2,13 @@
 
 Rows are padded to an odd width, so the parity of a site's flat index is its colour on a
 checkerboard. Each colour is stored as its own array, which makes half a sweep one loop of unit
-stride that the compiler vectorises. Unsigned indices spare it a test for negative ones.
+stride that the compiler vectorises.
 """
 
 import numpy as np
 from numba import uint64
 
 from mdpsolve._compiled import compiled, compiled_loosely, use_widest_vectors
-
-TILE = 32
-"""The side of the squares of sites that are swept or left alone together."""
-_NEGLIGIBLE = 2e-12  # in units of the shortest hop time
 
 
 @compiled_loosely
@@ -34,12 +30,13 @@ def sweep_runs(
     Each half sweep follows one row behind the one before, so all find their data in the cache.
     Only span = (start, stop, d_start, d_stop) is swept; its ends move by d rows per half sweep.
     The rates are `uniform` = (along, against, across, step), or `varying[colour]`: 16 rates
-    and the step. `gaps[colour, action]`, if given, adds to each action's cost.
+    and the step. `gaps[colour, action]`, if given, replaces `cost` with one per action.
     """
     use_widest_vectors()  # type: ignore[call-arg]
     start, stop, d_start, d_stop = span
     half, row = uint64(width // 2), width // 2 + 1
     along, against, across, step = uniform
+    most, least = max(along, against), min(along, against)
     one, chunk = uint64(1), max(row, 1024)
     position = np.zeros(levels, np.int64)
     for front in range(start - levels * row, stop + 2 * levels * row, chunk):
@@ -74,8 +71,18 @@ def sweep_runs(
                     if gaps is not None:
                         q0, q1 = q0 + gaps[own, 0, i], q1 + gaps[own, 1, i]
                         q2, q3 = q2 + gaps[own, 2, i], q3 + gaps[own, 3, i]
+                        value[own, i] = here + step * min(min(q0, q1), min(q2, q3))
+                        continue
+                    low_x, low_y = min(d0, d1), min(d2, d3)
                     drift = min(min(q0, q1), min(q2, q3))
-                    value[own, i] = min(here + step * (cost[own, i] + drift), ceiling)
+                    if varying is None:  # the same in fewer operations
+                        drift = min(
+                            qx + most * low_x + least * max(d0, d1),
+                            qy + most * low_y + least * max(d2, d3),
+                        )
+                    # Overshooting below every neighbour would dig a pit that takes ages to fill.
+                    change = max(step * (cost[own, i] + drift), min(low_x, low_y))
+                    value[own, i] = min(here + change, ceiling)
 
 
 @compiled_loosely
@@ -91,46 +98,18 @@ def _drift(
 
 
 @compiled
-def runs_of(active: np.ndarray, ny: int, width: int, origin: int) -> np.ndarray:
-    """Return the sorted index ranges that cover the active tiles."""
-    runs, n = np.empty((ny * (active.shape[1] // 2 + 1), 2), np.int64), 0
-    for y in range(ny):
-        for tile in range(active.shape[1]):
-            if active[y // TILE, tile]:
-                start = (origin + y * width + tile * TILE) // 2
-                stop = (origin + y * width + min((tile + 1) * TILE, width) + 1) // 2
-                if n == 0 or runs[n - 1, 1] < start:
-                    runs[n, 0] = start
-                    n += 1
-                runs[n - 1, 1] = stop
-    return runs[:n]
+def split(field: np.ndarray, origin: int, width: int, colours: np.ndarray) -> None:
+    """Copy field[y, x] into colours[colour, index]."""
+    for y in range(field.shape[0]):
+        for x in range(field.shape[1]):
+            flat = uint64(origin + y * width + x)
+            colours[flat & uint64(1), flat >> uint64(1)] = field[y, x]
 
 
 @compiled
-def tiles_to_sweep(
-    value: np.ndarray,
-    before: np.ndarray,
-    suspect: np.ndarray,
-    ny: int,
-    width: int,
-    origin: int,
-    noise: float,
-) -> np.ndarray:
-    """Return the tiles in or beside which a value has moved since `before`, and update that."""
-    active = np.zeros_like(suspect)
-    for y in range(ny):
-        band = y // TILE
-        for tile in range(suspect.shape[1]):
-            if suspect[band, tile]:
-                start = (origin + y * width + tile * TILE + 1) // 2
-                stop = (origin + y * width + min((tile + 1) * TILE, width) + 1) // 2
-                moved = False
-                for k in range(stop - start):
-                    i = uint64(start) + uint64(k)
-                    moved |= abs(value[i] - before[i]) > noise * abs(value[i]) + _NEGLIGIBLE
-                    before[i] = value[i]
-                if moved:
-                    for near in range(max(band - 1, 0), min(band + 2, active.shape[0])):
-                        for beside in range(max(tile - 1, 0), min(tile + 2, active.shape[1])):
-                            active[near, beside] = True
-    return active
+def join(colours: np.ndarray, origin: int, width: int, field: np.ndarray) -> None:
+    """Undo `split`."""
+    for y in range(field.shape[0]):
+        for x in range(field.shape[1]):
+            flat = uint64(origin + y * width + x)
+            field[y, x] = colours[flat & uint64(1), flat >> uint64(1)]

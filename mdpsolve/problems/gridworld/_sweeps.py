@@ -1,14 +1,14 @@
 """Runs of Bellman sweeps on a block: only where values still move, on several threads."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from mdpsolve._machine import in_threads
+from mdpsolve._threads import in_wedges
 from mdpsolve._wide import EPS
 from mdpsolve.problems._block import Block
-from mdpsolve.problems.gridworld._sweep_kernels import TILE, runs_of, sweep_runs, tiles_to_sweep
+from mdpsolve.problems.gridworld._sweep_kernels import join, split, sweep_runs
+from mdpsolve.problems.gridworld._tiles import Layout, Tiles
 
 _WORK_PER_THREAD = 20_000
 
@@ -28,6 +28,7 @@ class Sweeps:
         links: np.ndarray,
         rates: np.ndarray,
         ceiling: float = 1e300,
+        tile: int = 32,
     ) -> None:
         self._block, self._rates, self._ceiling = block, rates, ceiling
         self._shape = ny, nx = links.shape
@@ -36,27 +37,31 @@ class Sweeps:
         # Two rows of margin, and a shift that gives a site one colour on every process.
         self._origin = 2 * self._width + (block.rows.start - top + block.columns.start - left) % 2
         self._value, self._links = self._split(value), self._split(links)
-        self._cost, self._gaps = self._split(costs[0]), None
+        self._cost, self._gaps = self._value, None
         if len(costs) > 1:
-            self._cost[...] = 0
-            self._gaps = np.empty((2, len(costs), self._cost.shape[1]))
-            for action, cost in enumerate(costs):
-                self._gaps[:, action] = self._split(cost)
-        self._before = self._value[0].copy()
-        self._active = np.ones((-(-ny // TILE), -(-self._width // TILE)), bool)
-        self._levels = max(2, min(block.halo, TILE) // 2 * 2)
+            self._gaps = np.stack([self._split(cost) for cost in costs], axis=1)
+        else:
+            self._cost = self._split(costs[0])
+        self.tiles = Tiles(Layout(ny, self._width, self._origin, tile), self._value[0])
+        self._levels = max(2, min(block.halo, tile) // 2 * 2)
+        self._halo_tiles: np.ndarray | None = None
         if block.has_halo:
             self._prepare_exchange()
         self.count = 0
         self.set_relaxation(over=False)
 
-    def set_relaxation(self, over: bool) -> None:
-        """Choose Gauss-Seidel, which keeps an upper bound one, or the faster over-relaxation."""
+    def set_relaxation(self, over: bool, zigzag: bool = False) -> None:
+        """Choose Gauss-Seidel, which keeps an upper bound one, or the faster over-relaxation.
+
+        A policy that must `zigzag` between traps drifts more slowly, and takes a larger factor.
+        """
         rates = self._rates
         total = rates.sum(axis=1).max(axis=0)
         # Young's optimal factor, from the spectral radius of Jacobi's method under uniform drift.
         radius = 2 * np.sqrt(rates[:, ::2] * rates[:, 1::2]).sum(axis=1).min(axis=0) / total
         factor = 2 / (1 + np.sqrt(np.maximum(1 - radius**2, 1e-4))) if over else np.ones_like(total)
+        if zigzag:
+            factor = 1 + (factor - 1) ** 0.8
         self._noise = 16 * EPS / (2 - factor.max())
         self._uniform = (*rates[0, :3, 0, 0].tolist(), float((factor / total)[0, 0]))
         self._varying = None
@@ -69,37 +74,26 @@ class Sweeps:
         for _ in range(0, 2 * sweeps, self._levels):
             self._sweep_active_tiles()
             self.count += self._levels // 2
-            suspect = self._active
             if self._block.has_halo:
                 self._exchange()
-                suspect = suspect | self._halo_tiles
-            geometry = self._shape[0], self._width, self._origin
-            self._active = tiles_to_sweep(
-                self._value[0], self._before, suspect, *geometry, self._noise
-            )
-            if self._block.team.all(not self._active.any()):
+            self.tiles.update(self._value[0], self._noise, self._halo_tiles)
+            if self._block.team.all(not self.tiles.active.any()):
                 return False
         return True
 
     def value(self) -> np.ndarray:
         """Return the value on the owned sites, flat."""
-        flat = np.empty(self._value.size)
-        flat[0::2], flat[1::2] = self._value
-        return self._sites(flat)[self._block.inner].ravel()
+        field = np.empty(self._shape)
+        join(self._value, self._origin, self._width, field)
+        return field[self._block.inner].ravel()
 
     def _sweep_active_tiles(self) -> None:
-        runs = runs_of(self._active, self._shape[0], self._width, self._origin)
+        runs = self.tiles.runs()
         if not len(runs):
             return
         shared = (self._value, self._cost, self._gaps, self._links, self._uniform, self._varying)
         shared += (self._ceiling, self._width, runs, self._levels)  # type: ignore[assignment]
-        # Each thread's share shrinks as the sweeps go on, so none reads what another writes.
-        # The wedges left between the shares are filled afterwards.
-        cuts = self._cuts(runs)
-        ends = [(int(runs[0, 0]), 0), *((cut, 1) for cut in cuts), (int(runs[-1, 1]), 0)]
-        shares = [(a, b, da, -db) for (a, da), (b, db) in pairwise(ends)]
-        for spans in shares, [(cut, cut, -1, 1) for cut in cuts]:
-            in_threads(sweep_runs, [(*shared, span) for span in spans])
+        in_wedges(sweep_runs, shared, int(runs[0, 0]), self._cuts(runs), int(runs[-1, 1]))
 
     def _cuts(self, runs: np.ndarray) -> list[int]:
         """Return indices that split the work evenly, far enough apart for their wedges."""
@@ -114,14 +108,10 @@ class Sweeps:
                 cuts.append(cut)
         return cuts
 
-    def _sites(self, flat: np.ndarray) -> np.ndarray:
-        ny, nx = self._shape
-        return flat[self._origin : self._origin + ny * self._width].reshape(ny, -1)[:, :nx]
-
     def _split(self, field: np.ndarray) -> np.ndarray:
-        flat = np.zeros(((self._shape[0] + 5) * self._width + 1) // 2 * 2, field.dtype)
-        self._sites(flat)[...] = field
-        return np.stack([flat[0::2], flat[1::2]])
+        colours = np.zeros((2, ((self._shape[0] + 5) * self._width + 1) // 2), field.dtype)
+        split(np.ascontiguousarray(field), self._origin, self._width, colours)
+        return colours
 
     def _prepare_exchange(self) -> None:
         """List the sites to send and to receive, as indices into both layouts."""
@@ -137,8 +127,7 @@ class Sweeps:
 
         self._sent, self._received = indices(edge), indices(halo)
         self._buffer = np.zeros(self._shape)
-        self._halo_tiles = np.zeros_like(self._active)
-        self._halo_tiles[tuple(index // TILE for index in np.nonzero(halo))] = True
+        self._halo_tiles = self.tiles.holding(halo)
 
     def _exchange(self) -> None:
         buffer, value = self._buffer.ravel(), self._value.ravel()

@@ -1,47 +1,56 @@
 """A lattice to solve or a policy to evaluate on it, from equation to Dataset."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mdpsolve.problems._block import Block
-from mdpsolve.problems.gridworld._assembly import connected, equation_of
+from mdpsolve.problems.gridworld._assembly import as_probabilities, equation_of
 from mdpsolve.problems.gridworld._dataset import world_dataset
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld
 
 
-@dataclass(frozen=True)
 class LatticeTask:
-    """Find the optimum of `world`, or the passage times under `probabilities` if given."""
+    """Find the optimum of `world`, or the passage times under `policy` if given."""
 
-    world: Gridworld
-    probabilities: np.ndarray | None = None
+    def __init__(self, world: Gridworld, policy: Any = None) -> None:
+        self._world = world
+        self._probabilities = None if policy is None else as_probabilities(world, policy)
 
     def equation(self, block: Block) -> LatticeEquation:
         """Return the equation on one process's block."""
-        return equation_of(self.world, block, self.probabilities)
+        self._slowness = self._world._landscape.block(block.rows, block.columns)
+        return equation_of(self._world, block, self._probabilities, self._slowness)
 
     def dataset(
-        self, equation: LatticeEquation, value: np.ndarray, policy: np.ndarray, optimal: np.ndarray
+        self,
+        equation: LatticeEquation,
+        solution: tuple[np.ndarray, np.ndarray, np.ndarray],
+        history: dict[str, xr.Variable],
     ) -> xr.Dataset | None:
-        """Gather and label the solution on the leading process."""
-        block = equation.block
+        """Gather and label a (value, policy, optimal) on the leading process."""
+        world, block, (value, policy, optimal) = self._world, equation.block, solution
         fields = {"mfpt": equation.times(value)}
-        if self.probabilities is None:
-            acts = equation.free.reshape(block.owned_shape)
-            fields["policy"] = np.where(acts, policy.reshape(acts.shape), -1).astype(np.int8)
-            fields["optimal"] = optimal.reshape(*acts.shape, 4) & acts[..., None]
+        if self._probabilities is None:
+            fixed, policy, optimal = (
+                np.flatnonzero(~equation.free),
+                policy.astype(np.int8),
+                optimal.reshape(-1, 4),
+            )
+            policy[fixed], optimal[fixed] = -1, False
+            fields["policy"] = policy.reshape(block.owned_shape)
+            fields["optimal"] = optimal.reshape(*block.owned_shape, 4)
+        fields["slowness"] = np.require(self._slowness, requirements="W")  # a user's is read-only
         whole = {name: block.gather(field) for name, field in fields.items()}
         if not block.team.leads:
             return None
-        reached = connected(self.world)
-        whole["mfpt"][~reached] = np.inf
-        if self.probabilities is None:
-            return world_dataset("Optimal navigation on a lattice", self.world, whole)
-        acts = reached & ~self.world.target
-        if np.isin(self.probabilities[acts], (0, 1)).all():
-            whole["policy"] = np.where(acts, self.probabilities.argmax(axis=-1), -1).astype(np.int8)
-        whole["probability"] = self.probabilities * acts[..., None]
-        return world_dataset("Passage times under a given policy", self.world, whole)
+        whole["mfpt"][~world._connected] = np.inf
+        if self._probabilities is None:
+            return world_dataset("Optimal navigation on a lattice", world, whole | history)
+        acts, shares = world._connected & ~world.target, self._probabilities
+        if np.isin(shares[acts], (0, 1)).all():
+            whole["policy"] = np.where(acts, shares.argmax(axis=-1), -1).astype(np.int8)
+        whole["probability"] = shares * acts[..., None]
+        return world_dataset("Passage times under a given policy", world, whole | history)

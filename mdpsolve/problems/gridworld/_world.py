@@ -1,6 +1,7 @@
 """The lattice problem as a user states it."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -261,6 +262,13 @@ class Gridworld:
     @property
     def _has_walls(self) -> bool:
         return self._walls is not None and bool(self._walls.any())
+
+    @cached_property
+    def _connected(self) -> np.ndarray:
+        """The mask of sites that are neither walls nor cut off from every target."""
+        if self._walls is None:
+            return np.broadcast_to(True, self.shape)
+        return _geometry.reachable(self._walls, self._targets, self._periodic)
 
     def _everywhere(self, bytes_per_site: int) -> tuple[slice, slice]:
         ny, nx = self.shape

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from mdpsolve._machine import in_threads, shares
+from mdpsolve._threads import in_threads, shares
 from mdpsolve._wide import EPS, Wide
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.mdp import _kernels
@@ -23,8 +23,11 @@ _PAIRS_PER_THREAD = 100_000
 class ModelEquation:
     """The `Equation` of a model. Every process holds the graph, and works on its own nodes."""
 
+    trusted_residual = np.inf
+
     def __init__(self, reduction: Reduction, block: Block) -> None:
         self.reduction, self.block, self.team = reduction, block, block.team
+        self.threads = block.threads
         self._graph = graph = reduction.graph
         self._nodes = nodes = block.columns
         self._pairs = pairs = slice(graph.first[nodes.start], graph.first[nodes.stop])
@@ -110,7 +113,7 @@ class ModelEquation:
             self._graph.owner[self._pairs],
             np.empty(source.size),
         )
-        parts = shares(source.size, min(self.block.threads, source.size // _PAIRS_PER_THREAD))
+        parts = shares(source.size, min(self.threads, source.size // _PAIRS_PER_THREAD))
         calls = [(chance, to, starts[s.start :], owner[s], source[s], both, out[s]) for s in parts]
         in_threads(_kernels.advantages, calls)
         return out

@@ -33,10 +33,13 @@ class ModelTask:
         return ModelEquation(self.reduction, block)
 
     def dataset(
-        self, equation: ModelEquation, value: np.ndarray, policy: np.ndarray, optimal: np.ndarray
+        self,
+        equation: ModelEquation,
+        solution: tuple[np.ndarray, np.ndarray, np.ndarray],
+        history: dict[str, xr.Variable],
     ) -> xr.Dataset | None:
-        """Gather and label the solution on the leading process."""
-        model, team = self._model, equation.team
+        """Gather and label a (value, policy, optimal) on the leading process."""
+        model, team, (value, policy, optimal) = self._model, equation.team, solution
         with np.errstate(over="ignore"):
             value = np.ldexp(team.joined(value), equation.cost_exponent)
         if not np.isfinite(value).all():
@@ -56,7 +59,7 @@ class ModelTask:
             title, fields = "Value of a given policy", fields | {"probability": self._shares}
         return model_dataset(
             title, model._tables, fields, model._state_labels, model._action_labels
-        )
+        ).assign(history)
 
 
 def _as_probabilities(tables: Tables, policy: Any) -> np.ndarray:

@@ -1,0 +1,86 @@
+"""Aggregation multigrid on a lattice's own stencil, with no matrix but the coarsest.
+
+A W-cycle gains about one digit, so it needs no Krylov method around it. That holds while diffusion
+still matters across a coarsest square: beyond, the cycle diverges.
+"""
+
+import math
+
+import numpy as np
+
+from mdpsolve._threads import in_wedges
+from mdpsolve.backends._direct import Direct
+from mdpsolve.backends._multigrid_kernels import STAGES, coarsen, restrict, smooth
+from mdpsolve.problems.gridworld._stencil import Stencil
+
+_COARSEST_SITES = 1000
+_COARSEST_PECLET = 0.65
+"""The most that the bias times the side of a coarsest square may be."""
+_SITES_PER_THREAD = 100_000
+_NONE = np.empty(0)
+
+
+def levels_for(sites: int, bias: float) -> int:
+    """Return how many times a lattice can usefully be coarsened."""
+    by_size = math.ceil(math.log(max(sites / _COARSEST_SITES, 2), 4))
+    return max(0, min(by_size, math.floor(math.log2(_COARSEST_PECLET / max(bias, 1e-9)))))
+
+
+class Multigrid:
+    """The `Method` that cycles over `levels` coarse stencils. With none, it is Gauss-Seidel."""
+
+    def __init__(self, levels: int, threads: int, stencil: Stencil) -> None:
+        self._threads, self._coarse = threads, []
+        for _ in range(levels):
+            shape = (stencil.shape[0] + 1) // 2, (stencil.shape[1] + 1) // 2
+            table = np.zeros((shape[0] * shape[1], 6))
+            coarsen(stencil.shape, stencil.table, stencil.kind, table)
+            self._coarse.append(stencil := Stencil(shape, table))
+        if levels:
+            self._inverse = Direct(stencil).inverse
+
+    def solve(
+        self, matrix: Stencil, rhs: np.ndarray, tolerance: float, limit: int
+    ) -> tuple[np.ndarray, int, float]:
+        value, start = _zeros(matrix), float(np.linalg.norm(rhs))
+        restricted = self._restricted(matrix, rhs) if self._coarse else _NONE
+        norms = [np.inf]
+        for _ in range(limit):
+            correction = self._cycle(0, restricted) if self._coarse else _NONE
+            restricted.fill(0)
+            norms.append(self._smooth(matrix, value, rhs, correction, restricted) / start)
+            if norms[-1] <= tolerance or not norms[-1] < 0.8 * norms[max(len(norms) - 3, 0)]:
+                break
+        return value[matrix.shape[1] : -matrix.shape[1]], len(norms) - 1, norms[-1]
+
+    def _cycle(self, depth: int, source: np.ndarray) -> np.ndarray:
+        """Solve roughly on a coarse level, with two corrections from the next."""
+        stencil = self._coarse[depth]
+        value, nx = _zeros(stencil), stencil.shape[1]
+        if depth == len(self._coarse) - 1:
+            value[nx:-nx] = self._inverse(source)
+            return value
+        restricted = self._restricted(stencil, source)
+        correction = self._cycle(depth + 1, restricted)
+        restricted.fill(0)
+        self._smooth(stencil, value, source, correction, restricted)
+        self._smooth(stencil, value, source, self._cycle(depth + 1, restricted), _NONE)
+        return value
+
+    def _restricted(self, stencil: Stencil, source: np.ndarray) -> np.ndarray:
+        restricted = np.zeros(math.prod((side + 1) // 2 for side in stencil.shape))
+        restrict(stencil.shape, source, restricted)
+        return restricted
+
+    def _smooth(self, stencil: Stencil, value: np.ndarray, *fields: np.ndarray) -> float:
+        """Run the kernel of this name, and return the norm of the residual."""
+        ny, squares = stencil.shape[0], np.zeros(stencil.shape[0])
+        threads = min(self._threads, value.size // _SITES_PER_THREAD, ny // (4 * STAGES))
+        cuts = [ny * k // threads for k in range(1, threads)]
+        arguments = (stencil.shape, stencil.table, stencil.kind, value, *fields, squares)
+        in_wedges(smooth, arguments, 0, cuts, ny)
+        return math.sqrt(squares.sum())
+
+
+def _zeros(stencil: Stencil) -> np.ndarray:
+    return np.zeros((stencil.shape[0] + 2) * stencil.shape[1])
