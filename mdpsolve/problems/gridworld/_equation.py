@@ -113,8 +113,8 @@ class LatticeEquation:
         traps_dominate = self.team.sum(self._cost[block.inner].sum()) > 4 * self.sites
         sweeps.set_relaxation(over=True, zigzag=traps_dominate and regime.bias < 0.3)
         budget = regime.first_sweeps
-        while sweeps.run(min(512, budget + 1 - sweeps.count)):
-            if sweeps.count > budget:
+        while sweeps.run(min(512, budget // 4)):
+            if max(sweeps.work, sweeps.count / 8) > budget:
                 sweeps.set_relaxation(over=False)  # damp the ripples that over-relaxation leaves
                 sweeps.run(16)
                 break

@@ -61,7 +61,7 @@ class Regime:
 
     @property
     def first_sweeps(self) -> int:
-        """The most sweeps to spend on the first estimate."""
+        """The most sweeps of the whole lattice to spend on the first estimate."""
         crossing = 2 * self.sides + 250 / max(self.bias, _SWEEPS_PAY)
         return int(crossing * (4 if self.flowing else 1))
 

@@ -47,7 +47,8 @@ class Sweeps:
         self._halo_tiles: np.ndarray | None = None
         if block.has_halo:
             self._prepare_exchange()
-        self.count = 0
+        self.count, self.work = 0, 0.0
+        """The sweeps so far, and the same weighted by the share of the block that they covered."""
         self.set_relaxation(over=False)
 
     def set_relaxation(self, over: bool, zigzag: bool = False) -> None:
@@ -77,8 +78,10 @@ class Sweeps:
             if self._block.has_halo:
                 self._exchange()
             self.tiles.update(self._value[0], self._noise, self._halo_tiles)
-            if self._block.team.all(not self.tiles.active.any()):
+            share = self._block.team.max(np.count_nonzero(active := self.tiles.active) / active.size)
+            if not share:
                 return False
+            self.work += share * self._levels / 2
         return True
 
     def value(self) -> np.ndarray:
