@@ -19,8 +19,8 @@ from mdpsolve.problems.gridworld._world import Gridworld
 _DIRECT_SITES = 10_000
 _MAZE_HOPS = 2.85
 """With fewer hops a site, a lattice has so few loops that its factors hardly fill in."""
-_MULTIGRID_BIAS = 0.04
-"""The bias up to which multigrid cycles beat sweeps."""
+_MULTIGRID_BIAS = 0.053
+"""The bias up to which multigrid cycles beat sweeps: it allows four coarse levels."""
 _SPECTRAL_TARGETS = 16
 
 

@@ -14,7 +14,7 @@ from mdpsolve.backends._multigrid_kernels import STAGES, coarsen, restrict, smoo
 from mdpsolve.problems.gridworld._stencil import Stencil
 
 _COARSEST_SITES = 1000
-_COARSEST_PECLET = 0.65
+_COARSEST_PECLET = 0.85
 """The most that the bias times the side of a coarsest square may be."""
 _SITES_PER_THREAD = 100_000
 _NONE = np.empty(0)

@@ -56,8 +56,8 @@ class Regime:
 
     @property
     def tile(self) -> int:
-        """The side of a tile: small where the band of moving values is narrow."""
-        return 16 if self.bias > 0.6 else 32
+        """The side of a tile: small where the band of moving values is narrow for the lattice."""
+        return 16 if self.bias > 0.6 and self.sides > 4 * self.reach else 32
 
     @property
     def first_sweeps(self) -> int:

@@ -8,7 +8,7 @@ from mdpsolve._threads import in_wedges
 from mdpsolve._wide import EPS
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._sweep_kernels import join, split, sweep_runs
-from mdpsolve.problems.gridworld._tiles import Layout, Tiles
+from mdpsolve.problems.gridworld._tiles import Layout, Tiles, index_within
 
 _WORK_PER_THREAD = 20_000
 
@@ -78,7 +78,9 @@ class Sweeps:
             if self._block.has_halo:
                 self._exchange()
             self.tiles.update(self._value[0], self._noise, self._halo_tiles)
-            share = self._block.team.max(np.count_nonzero(active := self.tiles.active) / active.size)
+            share = self._block.team.max(
+                np.count_nonzero(active := self.tiles.active) / active.size
+            )
             if not share:
                 return False
             self.work += share * self._levels / 2
@@ -100,13 +102,11 @@ class Sweeps:
 
     def _cuts(self, runs: np.ndarray) -> list[int]:
         """Return indices that split the work evenly, far enough apart for their wedges."""
-        done = np.cumsum(runs[:, 1] - runs[:, 0])
-        threads = min(self._block.threads, done[-1] // _WORK_PER_THREAD)
+        work = int(runs[:, 1].sum() - runs[:, 0].sum())
+        threads = min(self._block.threads, work // _WORK_PER_THREAD)
         cuts: list[int] = []
         for thread in range(1, threads):
-            share = done[-1] * thread // threads
-            run = np.searchsorted(done, share)
-            cut = int(runs[run, 1] - (done[run] - share))
+            cut = index_within(runs, work * thread // threads)
             if not cuts or cut - cuts[-1] > (self._levels + 1) * (self._width + 1):
                 cuts.append(cut)
         return cuts

@@ -60,6 +60,16 @@ class Tiles:
 
 
 @compiled
+def index_within(runs: np.ndarray, count: int) -> int:
+    """Return the index that has `count` of those in the runs before it."""
+    for run in range(len(runs)):
+        count -= runs[run, 1] - runs[run, 0]
+        if count <= 0:
+            break
+    return runs[run, 1] + count
+
+
+@compiled
 def _spans(row: np.ndarray) -> list[tuple[int, int]]:
     """Return the ranges over which a row of booleans is true."""
     spans, start = [], 0
