@@ -26,7 +26,7 @@ LARGEST_FOR_PEERS, ACCURATE = 1000, 1e-6
 def compare(force: float, concentration: float, sizes: list[int], patience: float) -> list[tuple]:
     """Return rows (force, size, solver, seconds, finished, error, bytes a site).
 
-    A peer gets `patience` times our time, and at least 2 s. It is not run where its time on the
+    A peer gets `patience` times our time, and at least 8 s. It is not run where its time on the
     last lattice, scaled by the number of sites, already exceeds that.
     """
     rows = []
@@ -39,7 +39,7 @@ def compare(force: float, concentration: float, sizes: list[int], patience: floa
             truth = refined_optimum(*lattice, (size // 2, size // 2), ours.policy.values)
             error = relative_error(ours.mfpt.values, truth)
         rows.append((force, size, "mdpsolve", ours.seconds, True, error, ours.peak_bytes / size**2))
-        limit = max(2, patience * ours.seconds)
+        limit = max(8, patience * ours.seconds)
         for name, settings in SETTINGS.items() if size <= LARGEST_FOR_PEERS else ():
             outcomes = []
             for peer in settings:

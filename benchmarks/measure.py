@@ -6,12 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
 import mdpsolve
-from benchmarks.reference import TRAP_STRENGTH
+from benchmarks.reference import REPEAT_SECONDS, REPEATS, TRAP_STRENGTH
 
 
 def measure(
@@ -29,18 +30,24 @@ def measure(
 
 
 def _run(path: str, size: int, force: float, concentration: float, backend: str) -> None:
-    for side in min(size, 330), size:  # the first pass loads the compiled code
-        problem = mdpsolve.Gridworld.random(side, force, concentration, TRAP_STRENGTH, seed=0)
-        start = time.perf_counter()
-        result = mdpsolve.solve(problem, backend)
-        seconds = time.perf_counter() - start
+    problem = partial(mdpsolve.Gridworld.random, force=force, concentration=concentration)
+    mdpsolve.solve(
+        problem(min(size, 330), trap_strength=TRAP_STRENGTH), backend
+    )  # load the kernels
+    world, times = problem(size, trap_strength=TRAP_STRENGTH), []
+    for _ in range(1 if size > 1000 or backend == "petsc" else REPEATS):
+        result, start = None, time.perf_counter()
+        result = mdpsolve.solve(world, backend)
+        times.append(time.perf_counter() - start)
+        if sum(times) > REPEAT_SECONDS:
+            break
     peak = _peak_bytes()
     if backend == "petsc":
         from mpi4py import MPI
 
         peak = max(MPI.COMM_WORLD.allgather(peak))
     if result is not None:
-        mdpsolve.save(result.assign_attrs(seconds=seconds, peak_bytes=peak), path)
+        mdpsolve.save(result.assign_attrs(seconds=min(times), peak_bytes=peak), path)
 
 
 def _peak_bytes() -> int:

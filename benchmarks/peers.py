@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from scipy import sparse
 
-from benchmarks.reference import generator, plain_policy_iteration
+from benchmarks.reference import REPEAT_SECONDS, REPEATS, generator, plain_policy_iteration
 
 Solve = Callable[[], np.ndarray]
 
@@ -200,6 +200,16 @@ def timed(
     peer: Callable[[Any], Solve], problem: Any, limit: float
 ) -> tuple[float, np.ndarray | None]:
     """Return the seconds and the values, or (inf, None) past the limit. Building is not timed."""
+    outcomes = [_timed_once(peer, problem, limit)]
+    start = time.perf_counter() - outcomes[0][0]
+    while len(outcomes) < REPEATS and time.perf_counter() - start < REPEAT_SECONDS:
+        outcomes.append(_timed_once(peer, problem, limit))
+    return min(outcomes, key=lambda outcome: outcome[0])
+
+
+def _timed_once(
+    peer: Callable[[Any], Solve], problem: Any, limit: float
+) -> tuple[float, np.ndarray | None]:
     ours, theirs = multiprocessing.Pipe()
     child = multiprocessing.get_context("fork").Process(target=_serve, args=(peer, problem, theirs))
     child.start()

@@ -1,8 +1,9 @@
 """What this machine offers: memory and cores."""
 
 import os
+import sys
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 
 import psutil
@@ -60,7 +61,10 @@ def cores() -> int:
 
 def one_blas_thread() -> AbstractContextManager[object]:
     """Keep BLAS to one thread. Its idle ones spin, taking cores from our kernels and MPI ranks."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
-_thread_pools = cache(ThreadpoolController)
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Search the loaded libraries, which is slow, only if an import may have added one."""
+    return ThreadpoolController()

@@ -29,8 +29,7 @@ def smooth(
 
     `restricted` gains those sums, and `squares[y]` is the squared residual of row y. An empty
     `correction` or `restricted` is skipped. Each stage follows one row behind the one before, so
-    all find their data in the cache. Only the rows span = (start, stop, d_start, d_stop) are
-    done; its ends move by d rows per stage.
+    all find their data in the cache. `span` is that of `in_wedges`.
     """
     start, stop, d_start, d_stop = span
     nx, coarse_nx, one, two = uint64(shape[1]), (shape[1] + 1) // 2, uint64(1), uint64(2)

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from itertools import islice
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from mdpsolve._machine import one_blas_thread
 from mdpsolve.mpi._team import MpiTeam
 
 Job = Callable[[], np.ndarray]
@@ -20,7 +20,7 @@ Job = Callable[[], np.ndarray]
 
 def here(jobs: Iterable[Job]) -> Iterator[np.ndarray]:
     """Run the jobs in this process. BLAS gets one thread, as in a worker, so sums round alike."""
-    with threadpool_limits(1):
+    with one_blas_thread():
         yield from (job() for job in jobs)
 
 
@@ -89,7 +89,7 @@ def _follow(parent: int) -> None:
 def on_ranks(jobs: Iterable[Job], team: MpiTeam) -> Iterator[np.ndarray | None]:
     """Deal the jobs out in rounds. Rank 0 gets the outcomes, and the others None for each."""
     remaining, size = iter(jobs), team.comm.size
-    with threadpool_limits(1):
+    with one_blas_thread():
         while dealt := list(islice(remaining, 4 * size)):
             with team.together():
                 own = [job() for job in dealt[team.comm.rank :: size]]

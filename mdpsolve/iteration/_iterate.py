@@ -101,6 +101,5 @@ class Iterate:
         # The swept value is that of the very best actions, so even slight gaps are taken.
         ahead = Iterate.at(self.equation, self.value.plus(correction), self.policy, switch=1 / 8)
         improved = ahead.improved()  # dropped unless all of it is proper
-        return (
-            improved if improved is not ahead and not improved.changes_from(ahead.greedy) else self
-        )
+        is_proper = improved is not ahead and not improved.changes_from(ahead.greedy)
+        return improved if is_proper else self

@@ -6,9 +6,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from mdpsolve._machine import require_memory
+from mdpsolve._machine import one_blas_thread, require_memory
 from mdpsolve.mpi._start import communicator, mpi, petsc
 from mdpsolve.mpi._team import MpiTeam
 from mdpsolve.problems._block import HALO, Block
@@ -44,7 +43,7 @@ def working_team(
     works = rank < math.prod(process_grid(shape, size))
     workers = everyone.comm.Split(0 if works else mpi().UNDEFINED, rank)
     try:
-        with everyone.together(), threadpool_limits(1):  # PETSc may bring a BLAS of its own
+        with everyone.together(), one_blas_thread():  # PETSc may bring a BLAS of its own
             yield MpiTeam(workers) if works else None
     finally:
         if works:

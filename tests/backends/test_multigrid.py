@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
@@ -95,3 +97,18 @@ def test_a_diverging_cycle_is_replaced(monkeypatch):
     result = mdpsolve.solve(world)
     assert result.fallbacks.startswith("multigrid -> air")
     np.testing.assert_allclose(result.mfpt, mdpsolve.solve(world, "amg").mfpt, rtol=1e-10)
+
+
+@given(
+    st.tuples(st.integers(8, 70), st.integers(8, 70)),
+    st.floats(0.1, 0.2),
+    st.sampled_from([0.1, 3, 6]),
+    st.integers(0, 2**32),
+)
+def test_any_landscape_at_moderate_force(shape, force, decades, seed):
+    rng = np.random.default_rng(seed)
+    targets = rng.integers(shape, size=(rng.choice([1, 3, 20]), 2))
+    world = Gridworld(10 ** rng.uniform(-decades, decades, shape), force, targets)
+    auto, direct = mdpsolve.solve(world), mdpsolve.solve(world, "direct")
+    np.testing.assert_allclose(auto.mfpt, direct.mfpt, rtol=auto.error_bound + direct.error_bound)
+    assert (auto.optimal == direct.optimal).all()

@@ -18,7 +18,7 @@ from mdpsolve.iteration._protocols import MIXED
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._kernels import CHUNK, advantages
 from mdpsolve.problems.gridworld._regime import Regime
-from mdpsolve.problems.gridworld._stencil import Numbering, Stencil, numbered, table_of
+from mdpsolve.problems.gridworld._stencil import Stencil, Stencils
 from mdpsolve.problems.gridworld._sweeps import Sweeps
 
 _ACCURACY = 1e-11
@@ -63,6 +63,7 @@ class LatticeEquation:
         flat = self.rates.reshape(self.actions, 4, -1)
         self._flat_rates = flat if flat.shape[2] == links.size else flat.repeat(CHUNK, axis=2)
         self._low_rates = low[:, :, 0, 0].copy()
+        self._stencils = Stencils(block, links, self.rates, self.sites)
         total = w.sum(axis=1)
         bias = self.team.largest(np.hypot(w[:, 0] - w[:, 1], w[:, 2] - w[:, 3]) / total)
         self.regime = Regime(bias, sides, winding, flowing, self.actions > 1)
@@ -124,11 +125,9 @@ class LatticeEquation:
     def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Without a flow the mixed policy is free diffusion, which is safe on any lattice."""
         mixed_is_unsafe = self.regime.flowing and not self.regime.gentle
-        if (
-            self.actions == 1
-            or mixed_is_unsafe
-            or self._descends(residual, np.zeros(residual.size))
-        ):
+        if self.actions == 1 or mixed_is_unsafe:
+            return greedy
+        if self._descends(residual, np.zeros(residual.size)):
             return greedy
         return np.full_like(greedy, MIXED)
 
@@ -153,27 +152,7 @@ class LatticeEquation:
         return out[block.inner].ravel()
 
     def generator(self, policy: np.ndarray) -> Stencil:
-        block = self.block
-        links = self.links[block.inner].ravel()
-        if self.rates.shape[2:] == (1, 1):
-            kind = 16 * (policy.astype(np.int8) - MIXED).view(np.uint8) + links
-            return Stencil(block.owned_shape, self._table, kind, self._numbering)
-        rates = self.rates[(..., *block.inner)].reshape(self.actions, 4, -1)
-        return Stencil(block.owned_shape, table_of(policy, links, rates), None, self._numbering)
-
-    @cached_property
-    def _table(self) -> np.ndarray:
-        """The rates of each action, from MIXED up, with each of the 16 sets of links."""
-        actions, links = np.divmod(np.arange(16 * MIXED, 16 * self.actions, dtype=np.int32), 16)
-        return table_of(actions, links.astype(np.uint8), self.rates.reshape(self.actions, 4, 1))
-
-    def _numbering(self) -> Numbering:
-        (top, _), (left, _) = self.block.padding
-        return Numbering(self._numbers, (top, left), self.sites)
-
-    @cached_property
-    def _numbers(self) -> np.ndarray:
-        return self.block.extend(numbered(self.free, self.block.first_site, self.sites))
+        return self._stencils.of(policy)
 
     def proper_part(
         self, greedy: np.ndarray, policy: np.ndarray, residual: np.ndarray, accuracy: np.ndarray

@@ -10,6 +10,8 @@ from numba import uint64
 from scipy.sparse import csr_array
 
 from mdpsolve._compiled import Index, compiled
+from mdpsolve.iteration._protocols import MIXED
+from mdpsolve.problems._block import Block
 
 LEAVING, WAIT = 4, 5
 """A row of a stencil's table has the rates of the four hops, the total rate, and its inverse."""
@@ -47,7 +49,7 @@ class Stencil:
         sites = self.shape[0] * self.shape[1]
         if self.numbering is None:
             free = self.table[slice(None) if self.kind is None else self.kind, LEAVING] > 0
-            number, corner, width = numbered(free).reshape(self.shape), (0, 0), sites
+            number, corner, width = _numbered(free).reshape(self.shape), (0, 0), sites
         else:
             number, corner, width = self.numbering()
         data, columns = np.empty(5 * sites), np.empty(5 * sites, number.dtype)
@@ -59,7 +61,34 @@ class Stencil:
         return matrix
 
 
-def numbered(free: np.ndarray, first: int = 0, columns: int = 0) -> np.ndarray:
+class Stencils:
+    """Makes the stencil of any policy on a block. `links` and `rates` come with their halo."""
+
+    def __init__(self, block: Block, links: np.ndarray, rates: np.ndarray, sites: int) -> None:
+        self._block, self._sites, self._links = block, sites, links[block.inner].ravel()
+        self._rates, self._table = rates, None
+        if rates.shape[2:] == (1, 1):  # one row for each action with each of the 16 sets of links
+            actions, hops = np.divmod(np.arange(16 * MIXED, 16 * len(rates), dtype=np.int32), 16)
+            self._table = _table_of(actions, hops.astype(np.uint8), rates.reshape(-1, 4, 1))
+
+    def of(self, policy: np.ndarray) -> Stencil:
+        """Return the generator of a policy."""
+        table, kind = self._table, None
+        if table is None:
+            rates = self._rates[(..., *self._block.inner)].reshape(len(self._rates), 4, -1)
+            table = _table_of(policy, self._links, rates)
+        else:
+            kind = 16 * (policy.astype(np.int8) - MIXED).view(np.uint8) + self._links
+        return Stencil(self._block.owned_shape, table, kind, lambda: self._numbering)
+
+    @cached_property
+    def _numbering(self) -> Numbering:
+        block, ((top, _), (left, _)) = self._block, self._block.padding
+        number = block.extend(_numbered(self._links != 0, block.first_site, self._sites))
+        return Numbering(number, (top, left), self._sites)
+
+
+def _numbered(free: np.ndarray, first: int = 0, columns: int = 0) -> np.ndarray:
     """Number sites from `first` among `columns`, complementing those that are not `free`."""
     dtype: type[np.signedinteger] = np.int32 if 5 * max(columns, free.size) < 2**31 else np.int64
     numbers = np.arange(first, first + free.size, dtype=dtype)
@@ -75,7 +104,7 @@ def row_of(kind: np.ndarray | None, site: int) -> Index:
 
 
 @compiled
-def table_of(actions: np.ndarray, links: np.ndarray, rates: np.ndarray) -> np.ndarray:
+def _table_of(actions: np.ndarray, links: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """Return a row for each action and set of links. A negative action is the mean of all.
 
     `rates[action, hop, row]` may have one row, which then stands for all.

@@ -8,16 +8,18 @@ stride that the compiler vectorises.
 import numpy as np
 from numba import uint64
 
-from mdpsolve._compiled import compiled, compiled_loosely, use_widest_vectors
+from mdpsolve._compiled import Index, compiled, compiled_loosely, use_widest_vectors
+
+Four = tuple[float, float, float, float]
 
 
 @compiled_loosely
 def sweep_runs(
     value: np.ndarray,
-    cost: np.ndarray,
+    cost: np.ndarray | None,
     gaps: np.ndarray | None,
     links: np.ndarray,
-    uniform: tuple[float, float, float, float],
+    uniform: Four,
     varying: np.ndarray | None,
     ceiling: float,
     width: int,
@@ -28,73 +30,89 @@ def sweep_runs(
     """Take `levels` half sweeps of T += step (cost + min drift) on the index ranges `runs`.
 
     Each half sweep follows one row behind the one before, so all find their data in the cache.
-    Only span = (start, stop, d_start, d_stop) is swept; its ends move by d rows per half sweep.
-    The rates are `uniform` = (along, against, across, step), or `varying[colour]`: 16 rates
-    and the step. `gaps[colour, action]`, if given, replaces `cost` with one per action.
+    `span` is that of `in_wedges`. The rates are `uniform` = (along, against, across, step), or
+    `varying[colour]`: 16 rates and the step. With no `cost`, `gaps[colour, action]` has one per
+    action.
     """
     use_widest_vectors()  # type: ignore[call-arg]
     start, stop, d_start, d_stop = span
-    half, row = uint64(width // 2), width // 2 + 1
-    along, against, across, step = uniform
-    most, least = max(along, against), min(along, against)
-    one, chunk = uint64(1), max(row, 1024)
-    position = np.zeros(levels, np.int64)
+    row, position = width // 2 + 1, np.zeros(levels, np.int64)
+    chunk = max(row, 1024)
     for front in range(start - levels * row, stop + 2 * levels * row, chunk):
         for level in range(levels):
             low = max(front - level * row, start + d_start * level * row)
             high = min(front + chunk - level * row, stop + d_stop * level * row)
-            own, other = uint64(level & 1), uint64(1 - (level & 1))
             while position[level] < len(runs) and runs[position[level], 1] <= low:
                 position[level] += 1
             for run in range(position[level], len(runs)):
                 if runs[run, 0] >= high:
                     break
-                begin = max(low, runs[run, 0])
-                count = min(high, runs[run, 1]) - begin
-                for k in range(count):
+                own, begin = uint64(level & 1), max(low, runs[run, 0])
+                for k in range(min(high, runs[run, 1]) - begin):
                     i = uint64(begin) + uint64(k)
-                    here, hops, j = value[own, i], links[own, i], i + own
-                    d0, d1 = value[other, j] - here, value[other, j - one] - here
-                    d2, d3 = value[other, j + half] - here, value[other, j - half - one] - here
-                    d0, d1 = d0 if hops & 1 else 0.0, d1 if hops & 2 else 0.0
-                    d2, d3 = d2 if hops & 4 else 0.0, d3 if hops & 8 else 0.0
-                    if varying is None:
-                        qx, qy = across * (d2 + d3), across * (d0 + d1)
-                        q0, q1 = qx + along * d0 + against * d1, qx + along * d1 + against * d0
-                        q2, q3 = qy + along * d2 + against * d3, qy + along * d3 + against * d2
-                    else:
-                        q0 = _drift(varying, own, 0, i, d0, d1, d2, d3)
-                        q1 = _drift(varying, own, 4, i, d0, d1, d2, d3)
-                        q2 = _drift(varying, own, 8, i, d0, d1, d2, d3)
-                        q3 = _drift(varying, own, 12, i, d0, d1, d2, d3)
-                        step = varying[own, 16, i]
+                    d = _differences(value, links[own, i], own, i, uint64(width // 2))
+                    q, step = _drifts(uniform, varying, own, i, d)
                     if gaps is not None:
-                        q0, q1 = q0 + gaps[own, 0, i], q1 + gaps[own, 1, i]
-                        q2, q3 = q2 + gaps[own, 2, i], q3 + gaps[own, 3, i]
-                        value[own, i] = here + step * min(min(q0, q1), min(q2, q3))
-                        continue
-                    low_x, low_y = min(d0, d1), min(d2, d3)
-                    drift = min(min(q0, q1), min(q2, q3))
-                    if varying is None:  # the same in fewer operations
-                        drift = min(
-                            qx + most * low_x + least * max(d0, d1),
-                            qy + most * low_y + least * max(d2, d3),
-                        )
-                    # Overshooting below every neighbour would dig a pit that takes ages to fill.
-                    change = max(step * (cost[own, i] + drift), min(low_x, low_y))
-                    value[own, i] = min(here + change, ceiling)
+                        value[own, i] += step * _least(_plus(q, gaps, own, i))
+                    if cost is not None:
+                        drift = _least_isotropic(uniform, d) if varying is None else _least(q)
+                        # To overshoot below every neighbour would dig a pit that is slow to fill.
+                        change = max(step * (cost[own, i] + drift), _least(d))
+                        value[own, i] = min(value[own, i] + change, ceiling)
 
 
 @compiled_loosely
-def _drift(
-    w: np.ndarray, colour: int, k: int, i: int, d0: float, d1: float, d2: float, d3: float
-) -> float:
+def _differences(value: np.ndarray, hops: int, own: Index, i: Index, half: Index) -> Four:
+    """Return the change of value along each hop, or zero where there is none."""
+    here, other, j, one = value[own, i], uint64(1) - own, i + own, uint64(1)
+    d0, d1 = value[other, j] - here, value[other, j - one] - here
+    d2, d3 = value[other, j + half] - here, value[other, j - half - one] - here
     return (
-        w[colour, k, i] * d0
-        + w[colour, k + 1, i] * d1
-        + w[colour, k + 2, i] * d2
-        + w[colour, k + 3, i] * d3
+        d0 if hops & 1 else 0.0,
+        d1 if hops & 2 else 0.0,
+        d2 if hops & 4 else 0.0,
+        d3 if hops & 8 else 0.0,
     )
+
+
+@compiled_loosely
+def _drifts(
+    uniform: Four, w: np.ndarray | None, own: Index, i: Index, d: Four
+) -> tuple[Four, float]:
+    """Return the drift under each action, and the step."""
+    if w is not None:
+        along_x = _dot(w, own, 0, i, d), _dot(w, own, 4, i, d)
+        return (*along_x, _dot(w, own, 8, i, d), _dot(w, own, 12, i, d)), w[own, 16, i]
+    along, against, across, step = uniform
+    x, y = across * (d[2] + d[3]), across * (d[0] + d[1])
+    q0, q1 = x + along * d[0] + against * d[1], x + along * d[1] + against * d[0]
+    q2, q3 = y + along * d[2] + against * d[3], y + along * d[3] + against * d[2]
+    return (q0, q1, q2, q3), step
+
+
+@compiled_loosely
+def _least_isotropic(uniform: Four, d: Four) -> float:
+    """Return the least of `_drifts` in fewer operations: the larger rate takes the lower side."""
+    large, small, across = max(uniform[:2]), min(uniform[:2]), uniform[2]
+    x = across * (d[2] + d[3]) + large * min(d[0], d[1]) + small * max(d[0], d[1])
+    y = across * (d[0] + d[1]) + large * min(d[2], d[3]) + small * max(d[2], d[3])
+    return min(x, y)
+
+
+@compiled_loosely
+def _dot(w: np.ndarray, own: Index, k: int, i: Index, d: Four) -> float:
+    along_x = w[own, k, i] * d[0] + w[own, k + 1, i] * d[1]
+    return along_x + w[own, k + 2, i] * d[2] + w[own, k + 3, i] * d[3]
+
+
+@compiled_loosely
+def _plus(q: Four, g: np.ndarray, own: Index, i: Index) -> Four:
+    return q[0] + g[own, 0, i], q[1] + g[own, 1, i], q[2] + g[own, 2, i], q[3] + g[own, 3, i]
+
+
+@compiled_loosely
+def _least(q: Four) -> float:
+    return min(min(q[0], q[1]), min(q[2], q[3]))
 
 
 @compiled

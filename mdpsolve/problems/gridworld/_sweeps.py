@@ -37,11 +37,8 @@ class Sweeps:
         # Two rows of margin, and a shift that gives a site one colour on every process.
         self._origin = 2 * self._width + (block.rows.start - top + block.columns.start - left) % 2
         self._value, self._links = self._split(value), self._split(links)
-        self._cost, self._gaps = self._value, None
-        if len(costs) > 1:
-            self._gaps = np.stack([self._split(cost) for cost in costs], axis=1)
-        else:
-            self._cost = self._split(costs[0])
+        fields = [self._split(cost) for cost in costs]
+        self._costs = (fields[0], None) if len(fields) == 1 else (None, np.stack(fields, axis=1))
         self.tiles = Tiles(Layout(ny, self._width, self._origin, tile), self._value[0])
         self._levels = max(2, min(block.halo, tile) // 2 * 2)
         self._halo_tiles: np.ndarray | None = None
@@ -78,10 +75,8 @@ class Sweeps:
             if self._block.has_halo:
                 self._exchange()
             self.tiles.update(self._value[0], self._noise, self._halo_tiles)
-            share = self._block.team.max(
-                np.count_nonzero(active := self.tiles.active) / active.size
-            )
-            if not share:
+            active = self.tiles.active
+            if not (share := self._block.team.max(np.count_nonzero(active) / active.size)):
                 return False
             self.work += share * self._levels / 2
         return True
@@ -96,9 +91,9 @@ class Sweeps:
         runs = self.tiles.runs()
         if not len(runs):
             return
-        shared = (self._value, self._cost, self._gaps, self._links, self._uniform, self._varying)
-        shared += (self._ceiling, self._width, runs, self._levels)  # type: ignore[assignment]
-        in_wedges(sweep_runs, shared, int(runs[0, 0]), self._cuts(runs), int(runs[-1, 1]))
+        equation = *self._costs, self._links, self._uniform, self._varying, self._ceiling
+        arguments = self._value, *equation, self._width, runs, self._levels
+        in_wedges(sweep_runs, arguments, int(runs[0, 0]), self._cuts(runs), int(runs[-1, 1]))
 
     def _cuts(self, runs: np.ndarray) -> list[int]:
         """Return indices that split the work evenly, far enough apart for their wedges."""

@@ -34,13 +34,9 @@ class LatticeTask:
         world, block, (value, policy, optimal) = self._world, equation.block, solution
         fields = {"mfpt": equation.times(value)}
         if self._probabilities is None:
-            fixed, policy, optimal = (
-                np.flatnonzero(~equation.free),
-                policy.astype(np.int8),
-                optimal.reshape(-1, 4),
-            )
-            policy[fixed], optimal[fixed] = -1, False
-            fields["policy"] = policy.reshape(block.owned_shape)
+            fixed = np.flatnonzero(~equation.free)
+            policy[fixed], optimal.reshape(-1, 4)[fixed] = -1, False
+            fields["policy"] = policy.astype(np.int8).reshape(block.owned_shape)
             fields["optimal"] = optimal.reshape(*block.owned_shape, 4)
         fields["slowness"] = np.require(self._slowness, requirements="W")  # a user's is read-only
         whole = {name: block.gather(field) for name, field in fields.items()}

@@ -107,15 +107,15 @@ def _moved(
     side: int,
     noise: float,
 ) -> np.ndarray:
-    """Return the tiles in which a value has moved since `before`, and update that."""
+    """Return the tiles in which a red site has moved since `before`, and update that."""
     use_widest_vectors()  # type: ignore[call-arg]
     moved, excess = np.zeros_like(suspect), np.empty(suspect.shape[1] * side // 2)
     for band in range(suspect.shape[0]):
         for first, last in _spans(suspect[band]):
             excess[: (last - first) * side // 2] = 0.0
             for y in range(band * side, min((band + 1) * side, ny)):
-                start = (origin + y * width + first * side) // 2
-                for k in range((origin + y * width + min(last * side, width)) // 2 - start):
+                start = (origin + y * width + first * side + 1) // 2
+                for k in range((origin + y * width + min(last * side, width) + 1) // 2 - start):
                     i = uint64(start) + uint64(k)
                     change = abs(value[i] - before[i]) - noise * abs(value[i])
                     excess[k], before[i] = change if change > excess[k] else excess[k], value[i]
