@@ -93,14 +93,10 @@ def summary_of(result: xr.Dataset) -> dict[str, Any]:
 def report(facts: dict[str, Any], options: Namespace) -> None:
     """Print facts as JSON or as aligned lines."""
     if options.json:
-        print(
-            json.dumps(
-                {
-                    k: str(v) if isinstance(v, float) and not math.isfinite(v) else v
-                    for k, v in facts.items()
-                }
-            )
-        )
+        unbounded = {
+            k: str(v) for k, v in facts.items() if isinstance(v, float) and not math.isfinite(v)
+        }
+        print(json.dumps(facts | unbounded))  # JSON has no infinity
         return
     for name, value in facts.items():
         entries = [

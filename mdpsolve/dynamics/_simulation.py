@@ -55,10 +55,8 @@ def simulate(
     1.0
     """
     samples, seed = _checks.whole("samples", samples, low=1), _checks.whole("seed", seed)
-    recorded, max_hops = (
-        _checks.whole("trajectories", trajectories),
-        _checks.whole("max_hops", max_hops, low=1),
-    )
+    recorded = _checks.whole("trajectories", trajectories)
+    max_hops = _checks.whole("max_hops", max_hops, low=1)
     require_memory(24 * samples, f"{samples:,} samples")
     probabilities, start = checked_journey(world, policy, start)
     block = Block(world.shape, world._periodic)
@@ -78,22 +76,26 @@ def simulate(
         require_memory(64 * sum(map(len, paths)), "recording these trajectories")
         if hops[: state[0] + 1].max() > max_hops:
             raise ConvergenceError(f"a walk took more than max_hops={max_hops:,} hops; raise it")
-    path = np.concatenate(paths).T
-    variables = {
-        "passage_time": ("sample", times, {"long_name": "first-passage time", "units": "1"}),
-        "hops": ("sample", hops, {"long_name": "number of hops"}),
-    }
-    if recorded:
-        for name, column in zip(("sample", "y", "x"), path[:3], strict=True):
-            variables[f"path_{name}"] = ("step", column.astype(np.int64), {"long_name": name})
-        variables["path_time"] = ("step", path[3], {"long_name": "time of arrival", "units": "1"})
     attributes = {
         "force": world.force,
         "seed": seed_attribute(seed),
         "start_y": start[0],
         "start_x": start[1],
     }
+    variables = _labelled(times, hops, np.concatenate(paths).T)
     return xr.Dataset(variables, attrs=provenance("Kinetic Monte Carlo walks") | attributes)
+
+
+def _labelled(times: np.ndarray, hops: np.ndarray, path: np.ndarray) -> dict[str, tuple]:
+    variables = {
+        "passage_time": ("sample", times, {"long_name": "first-passage time", "units": "1"}),
+        "hops": ("sample", hops, {"long_name": "number of hops"}),
+    }
+    if path.size:
+        for name, column in zip(("sample", "y", "x"), path[:3], strict=True):
+            variables[f"path_{name}"] = ("step", column.astype(np.int64), {"long_name": name})
+        variables["path_time"] = ("step", path[3], {"long_name": "time of arrival", "units": "1"})
+    return variables
 
 
 @compiled

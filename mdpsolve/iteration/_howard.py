@@ -79,19 +79,19 @@ def warm_start(
 ) -> Iterate:
     """Return the iterate to start from: the one given, or what sweeps alone can reach."""
     swept = False
-    for sweeps, estimate in (
-        equation.approach(value) if policy is None and backend.wants_sweeps else ()
-    ):
-        value, swept = estimate, True
-        observe(Step(0, 0, np.nan, sweeps, "sweeps"), estimate, None)
+    if policy is None and backend.wants_sweeps:
+        for sweeps, estimate in equation.approach(value):
+            value, swept = estimate, True
+            observe(Step(0, 0, np.nan, sweeps, "sweeps"), estimate, None)
     if value is None:
         value = np.zeros(equation.least_cost.size)
     start = Iterate.at(equation, Wide.of(value), policy)
-    # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
-    for _ in range(_PATIENCE if swept and equation.team.all(start.policy.min() >= 0) else 0):
-        before, start = start.defect_excess, start.swept(above=1)
-        if start.defect_excess > before / 100:
-            break
+    if swept and equation.team.all(start.policy.min() >= 0):
+        # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
+        for _ in range(_PATIENCE):
+            before, start = start.defect_excess, start.swept(above=1)
+            if start.defect_excess > before / 100:
+                break
     return start
 
 

@@ -19,7 +19,7 @@ from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._kernels import CHUNK, advantages
 from mdpsolve.problems.gridworld._regime import Regime
 from mdpsolve.problems.gridworld._stencil import Stencil, Stencils
-from mdpsolve.problems.gridworld._sweeps import Sweeps
+from mdpsolve.problems.gridworld._sweeps import LARGE_TILE, SMALL_TILE, Sweeps
 
 _ACCURACY = 1e-11
 """The defect to reach, as a fraction of the least slowness."""
@@ -108,8 +108,10 @@ class LatticeEquation:
             return
         ceiling = regime.most_hops * self.team.largest(self._cost)
         start = block.extend(ceiling * self.free if value is None else value)
-        sweeps = Sweeps(block, start, [self._cost], self.links, self.rates, ceiling, regime.tile)
-        if value is None and regime.is_direct and not block.has_halo:
+        in_band = value is None and regime.is_direct and not block.has_halo
+        tile = SMALL_TILE if in_band and regime.has_narrow_band else LARGE_TILE
+        sweeps = Sweeps(block, start, [self._cost], self.links, self.rates, ceiling, tile)
+        if in_band:
             sweeps.tiles.keep_within(regime.reach, self.links == 0)
         traps_dominate = self.team.sum(self._cost[block.inner].sum()) > 4 * self.sites
         sweeps.set_relaxation(over=True, zigzag=traps_dominate and regime.bias < 0.3)

@@ -55,9 +55,9 @@ class Regime:
         return 20 + 56 / self.bias
 
     @property
-    def tile(self) -> int:
-        """The side of a tile: small where the band of moving values is narrow for the lattice."""
-        return 16 if self.bias > 0.6 and self.sides > 4 * self.reach else 32
+    def has_narrow_band(self) -> bool:
+        """Whether values move only in a band of a few dozen sites, and a small part of all."""
+        return self.bias > 0.6 and self.sides > 4 * self.reach
 
     @property
     def first_sweeps(self) -> int:

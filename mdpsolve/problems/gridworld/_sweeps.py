@@ -10,6 +10,8 @@ from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._sweep_kernels import join, split, sweep_runs
 from mdpsolve.problems.gridworld._tiles import Layout, Tiles, index_within
 
+SMALL_TILE, LARGE_TILE = 16, 32
+"""A small tile wastes fewer sweeps, and a large one makes longer loops."""
 _WORK_PER_THREAD = 20_000
 
 
@@ -28,7 +30,7 @@ class Sweeps:
         links: np.ndarray,
         rates: np.ndarray,
         ceiling: float = 1e300,
-        tile: int = 32,
+        tile: int = LARGE_TILE,
     ) -> None:
         self._block, self._rates, self._ceiling = block, rates, ceiling
         self._shape = ny, nx = links.shape

@@ -108,11 +108,8 @@ class ModelEquation:
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         source = self._cost if cost is None else np.repeat(cost, np.diff(self.first))
         both = np.column_stack([self.team.joined(part) for part in value])
-        (chance, to, starts), owner, out = (
-            self._jumps,
-            self._graph.owner[self._pairs],
-            np.empty(source.size),
-        )
+        chance, to, starts = self._jumps
+        owner, out = self._graph.owner[self._pairs], np.empty(source.size)
         parts = shares(source.size, min(self.threads, source.size // _PAIRS_PER_THREAD))
         calls = [(chance, to, starts[s.start :], owner[s], source[s], both, out[s]) for s in parts]
         in_threads(_kernels.advantages, calls)

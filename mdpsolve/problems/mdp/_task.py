@@ -51,12 +51,11 @@ class ModelTask:
             return None
         fields = {"value": 0.0 - value if model._tables.rewards else value}
         if self._shares is None:
-            title, fields = (
-                "Optimal policy of an MDP",
-                fields | {"policy": policy, "optimal": optimal},
-            )
+            title = "Optimal policy of an MDP"
+            fields |= {"policy": policy, "optimal": optimal}
         else:
-            title, fields = "Value of a given policy", fields | {"probability": self._shares}
+            title = "Value of a given policy"
+            fields |= {"probability": self._shares}
         return model_dataset(
             title, model._tables, fields, model._state_labels, model._action_labels
         ).assign(history)
@@ -64,11 +63,8 @@ class ModelTask:
 
 def _as_probabilities(tables: Tables, policy: Any) -> np.ndarray:
     """Return a probability per pair. A state with the action -1, or no marked pair, gets none."""
-    given, states, pairs = (
-        _checks.real_array("policy", policy),
-        tables.target.size,
-        tables.cost.size,
-    )
+    given = _checks.real_array("policy", policy)
+    states, pairs = tables.target.size, tables.cost.size
     acts, table = ~tables.target[tables.state], (states, int(tables.action.max(initial=0)) + 1)
     is_numbers = given.dtype.kind in "iu" or (given.dtype.kind == "f" and pairs != states)
     if given.shape == (states,) and is_numbers:
