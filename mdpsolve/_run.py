@@ -27,6 +27,8 @@ from mdpsolve.problems.mdp._equation import ModelEquation
 from mdpsolve.problems.mdp._model import MDP
 from mdpsolve.problems.mdp._task import ModelTask
 
+_FEW_EVALUATIONS = 30
+"""Under a cap below this, sweeps are worth their time for the evaluations that they save."""
 _HISTORY = {
     "iteration": "policy iteration",
     "changed": "states whose action changed",
@@ -122,6 +124,7 @@ class Run:
             if self.progress is not None and equation.team.leads:
                 self.progress(step)
 
+        backend.wants_sweeps |= self.settings.max_iterations < _FEW_EVALUATIONS
         start = saved.read() if saved else (None, None)
         solution = solve_equation(equation, backend, self.settings, observe, start)
         if saved:

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -81,7 +83,7 @@ def test_ties_have_the_symmetries_of_the_square(force):
     assert (optimal[np.arange(128), np.arange(128)].sum(axis=-1) >= 2).all()
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("backend", [*BACKENDS, "auto"])
 @pytest.mark.parametrize("force", [0.01, 1, 30])
 def test_corridor_closed_form(force, backend):
     # From k sites off the far end, the next step takes (1 + b t[k - 1]) / a on average.
@@ -167,12 +169,22 @@ def test_bad_requests(options, message):
         solve(**{"problem": Gridworld.homogeneous(3, 1)} | options)
 
 
-def test_results_share_nothing():
-    world = Gridworld(np.full((5, 5), 2.0), 1)
+@pytest.mark.parametrize("copied", [lambda world: world, copy.deepcopy])
+def test_results_share_nothing(copied):
+    world = copied(Gridworld(np.full((5, 5), 2.0), 1))
     first, expected = solve(world), solve(world).copy(deep=True)
     for variable in first.variables.values():
         variable.attrs["long_name"], variable.encoding["dtype"] = "changed", "f4"
     first.slowness.values[...] = first.target.values[...] = 0
+    first.mfpt.to_pandas().index.name = "row"
     second = solve(world)
     xr.testing.assert_identical(second, expected)
-    assert not second.x.encoding
+    assert not second.x.encoding and second.mfpt.to_series().index.names == ["y", "x"]
+    assert list(second)[:5] == ["mfpt", "policy", "optimal", "slowness", "target"]
+
+
+def test_a_low_cap_on_evaluations_is_met_by_sweeps():
+    world = Gridworld.random(100, 0.1, 0.01, 2e4, 0)
+    free, capped = solve(world), solve(world, max_iterations=2)
+    assert free.iterations > 2
+    np.testing.assert_allclose(capped.mfpt, free.mfpt, rtol=1e-10)

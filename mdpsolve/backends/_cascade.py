@@ -35,8 +35,7 @@ class Cascade:
     """The `Backend` that tries `methods` in order.
 
     A set-up is reused while the matrix stays near the one it was made for. `sensitivity` is the
-    distance that a change of every action would make; inf forbids reuse. The method named `unaided`
-    is quicker without Bellman sweeps.
+    distance that a change of every action would make; inf forbids reuse.
     """
 
     def __init__(
@@ -45,22 +44,18 @@ class Cascade:
         methods: Mapping[str, SetUp],
         sensitivity: float,
         team: Team,
-        unaided: str | None = None,
+        wants_sweeps: bool = True,
     ) -> None:
         self.name, self._sensitivity, self._team = name, sensitivity, team
         self._methods = list(methods.items())
         self._ready: Method | None = None
-        self._distance, self._unaided = 0.0, unaided
+        self._distance, self.wants_sweeps = 0.0, wants_sweeps
         self.iterations = 0
         self.fallbacks: list[str] = []
 
     @property
     def method(self) -> str:
         return self._methods[0][0]
-
-    @property
-    def wants_sweeps(self) -> bool:
-        return self.method != self._unaided
 
     def set_up(self, generator: Generator, changed: float) -> None:
         self._matrix = generator

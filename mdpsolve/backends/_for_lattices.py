@@ -19,6 +19,8 @@ from mdpsolve.problems.gridworld._world import Gridworld
 _DIRECT_SITES = 10_000
 _MAZE_HOPS = 2.85
 """With fewer hops a site, a lattice has so few loops that its factors hardly fill in."""
+_CORRIDOR_HOPS = 2.05
+"""With fewer still it has next to none, and the way out of any site is soon found."""
 _MULTIGRID_BIAS = 0.053
 """The bias up to which multigrid cycles beat sweeps: it allows four coarse levels."""
 _SPECTRAL_TARGETS = 16
@@ -54,13 +56,15 @@ def lattice_backend(
     match _suited_to(equation, world, on_stencil) if name == "auto" else name:
         case "direct":
             return Cascade("direct", {"superlu": Direct}, math.inf, team)
+        case "corridors":  # sweeps would have to travel their whole length
+            return Cascade("direct", {"superlu": Direct}, math.inf, team, wants_sweeps=False)
         case "spectral":
             methods = {"diffusion": _spectral(equation, world), **sturdy}
             return Cascade("spectral", methods, sensitivity, team)
         case "multigrid":  # so cheap to set up and to apply that it needs neither reuse nor sweeps
             cycles = partial(Multigrid, levels_for(equation.sites, bias), equation.threads)
             methods = {"multigrid": cycles, **sturdy}
-            return Cascade("amg", methods, 30 * sensitivity, team, unaided="multigrid")
+            return Cascade("amg", methods, 30 * sensitivity, team, wants_sweeps=False)
         case "last digits" if on_stencil:
             methods = {"gauss-seidel": partial(Multigrid, 0, equation.threads), **sturdy}
             return Cascade("amg", methods, sensitivity, team)
@@ -71,6 +75,8 @@ def lattice_backend(
 
 def _suited_to(equation: LatticeEquation, world: Gridworld, on_stencil: bool) -> str:
     regime, sites = equation.regime, math.prod(world.shape)
+    if equation.hops_per_site < _CORRIDOR_HOPS and not regime.flowing:
+        return "corridors"
     if equation.hops_per_site < _MAZE_HOPS:
         return "direct"
     # A coarse square would join the two sides of a wall, or two lattices of a stack.

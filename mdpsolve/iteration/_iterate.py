@@ -10,7 +10,7 @@ from mdpsolve._wide import Wide
 from mdpsolve.iteration._improvement import improve, residual_of
 from mdpsolve.iteration._protocols import MIXED, Backend, Equation
 
-_LOOSEST, _TIGHTEST = 0.5, 1e-10
+_LOOSEST, _TIGHTEST_INTERIM, _TIGHTEST = 0.5, 1e-7, 1e-10
 _SWITCH = 4
 """A gap must exceed the accuracy by this factor to change an action, or noise would."""
 
@@ -69,7 +69,8 @@ class Iterate:
         needed = min(_LOOSEST, 0.2 / max(self.excess, 0.2))
         if looseness:  # but the value must still be good enough to improve from
             largest = self.equation.team.largest(self.residual)
-            looseness = min(looseness, self.equation.trusted_residual / max(largest, 1e-300))
+            trusted = self.equation.trusted_residual / max(largest, 1e-300)
+            looseness = min(looseness, max(trusted, _TIGHTEST_INTERIM))
         tolerance = max(needed, looseness, _TIGHTEST)
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
         source = significant(self.residual, 1 / 256, self.accuracy)

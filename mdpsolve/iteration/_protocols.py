@@ -90,14 +90,12 @@ class Backend(Protocol):
 
     iterations: int
     """Linear iterations so far."""
+    wants_sweeps: bool
+    """Whether an evaluation costs enough for Bellman sweeps to be worth their time."""
 
     @property
     def method(self) -> str:
         """The preconditioner or factorisation now in use."""
-
-    @property
-    def wants_sweeps(self) -> bool:
-        """Whether an evaluation costs enough for Bellman sweeps to be worth their time."""
 
     def set_up(self, generator: Generator, changed: float) -> None:
         """Take the matrix of a new policy, which differs in the fraction `changed` of its rows."""

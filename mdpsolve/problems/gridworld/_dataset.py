@@ -1,8 +1,6 @@
 """Lattice arrays as labelled Datasets with CF attributes."""
 
 import copy
-from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,9 +10,6 @@ from mdpsolve._provenance import provenance
 from mdpsolve.problems.gridworld._rates import ACTIONS
 from mdpsolve.problems.gridworld._world import Gridworld
 
-Fields = Mapping[str, np.ndarray | xr.Variable]
-
-_LABELS = {"action": ACTIONS, "component": ("y", "x")}
 _TIME_UNIT = "in units of a plain site's inverse hop rate"
 _DESCRIPTIONS: dict[str, dict[str, Any]] = {
     "mfpt": {"long_name": "mean first-passage time", "comment": _TIME_UNIT},
@@ -46,42 +41,30 @@ def labelled(name: str, values: np.ndarray) -> xr.Variable:
     return xr.Variable(dims[: values.ndim], values, copy.deepcopy(_DESCRIPTIONS[name]) | units)
 
 
-def lattice_dataset(title: str, shape: tuple[int, int], fields: Fields) -> xr.Dataset:
-    """Label maps of a lattice. A field that is already a Variable stays as it is."""
-    variables = {
-        name: field if isinstance(field, xr.Variable) else labelled(name, field)
-        for name, field in fields.items()
-    }
-    used = tuple(name for name in _LABELS if any(name in v.dims for v in variables.values()))
-    return xr.Dataset(variables, _coordinates(shape, used), provenance(title))
-
-
-@lru_cache(maxsize=8)
-def _coordinates(shape: tuple[int, int], labelled_dims: tuple[str, ...]) -> xr.Coordinates:
-    """Build the indexes, which take as long as solving a small lattice. A Dataset copies them."""
+def lattice_dataset(
+    title: str, shape: tuple[int, int], fields: dict[str, np.ndarray], **others: xr.Variable
+) -> xr.Dataset:
+    """Label maps of a lattice. All goes in at once, as each change to a Dataset is slow."""
+    variables = {name: labelled(name, values) for name, values in fields.items()}
     coordinates: dict[str, Any] = {
         name: (name, np.arange(size), {"long_name": meaning, "units": "1", "axis": name.upper()})
         for name, meaning, size in zip("yx", ("row", "column"), shape, strict=True)
     }
-    for name in labelled_dims:
-        coordinates[name] = (name, np.array(_LABELS[name]), {"long_name": name})
-    return xr.Coordinates(coordinates)
+    for name, labels in ("action", ACTIONS), ("component", ("y", "x")):
+        if any(name in variable.dims for variable in variables.values()):
+            coordinates[name] = (name, np.array(labels), {"long_name": name})
+    return xr.Dataset(variables | others, coordinates, provenance(title))
 
 
-def setting_dataset(title: str, world: Gridworld, fields: Fields) -> xr.Dataset:
+def setting_dataset(
+    title: str, world: Gridworld, fields: dict[str, np.ndarray], **others: xr.Variable
+) -> xr.Dataset:
     """Label maps, together with all of a world but its landscape and its force."""
-    fields = {**fields, "target": world.target}
+    fields = fields | {"target": world.target}
     for name, field in ("walls", world._walls), ("flow", world._flow):
         if field is not None:
             fields[name] = field.copy()
-    result = lattice_dataset(title, world.shape, fields)
+    result = lattice_dataset(title, world.shape, fields, **others)
     boundary = "periodic" if world._periodic else "reflective"
     result.attrs.update(rate_law=world._law.name, boundary=boundary)
-    return result
-
-
-def world_dataset(title: str, world: Gridworld, fields: Fields) -> xr.Dataset:
-    """Label maps that include the slowness, with all else that states the problem."""
-    result = setting_dataset(title, world, fields)
-    result.attrs.update(force=world.force, **world._landscape.attributes())
     return result

@@ -7,7 +7,7 @@ import xarray as xr
 
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import as_probabilities, equation_of
-from mdpsolve.problems.gridworld._dataset import world_dataset
+from mdpsolve.problems.gridworld._dataset import setting_dataset
 from mdpsolve.problems.gridworld._equation import LatticeEquation
 from mdpsolve.problems.gridworld._world import Gridworld
 
@@ -38,15 +38,24 @@ class LatticeTask:
             policy[fixed], optimal.reshape(-1, 4)[fixed] = -1, False
             fields["policy"] = policy.astype(np.int8).reshape(block.owned_shape)
             fields["optimal"] = optimal.reshape(*block.owned_shape, 4)
-        fields["slowness"] = np.require(self._slowness, requirements="W")  # a user's is read-only
         whole = {name: block.gather(field) for name, field in fields.items()}
+        slowness = block.gather(
+            np.require(self._slowness, requirements=["W", "O"])
+        )  # not the world's
         if not block.team.leads:
             return None
         whole["mfpt"][~world._connected] = np.inf
-        if self._probabilities is None:
-            return world_dataset("Optimal navigation on a lattice", world, whole | history)
-        acts, shares = world._connected & ~world.target, self._probabilities
-        if np.isin(shares[acts], (0, 1)).all():
-            whole["policy"] = np.where(acts, shares.argmax(axis=-1), -1).astype(np.int8)
-        whole["probability"] = shares * acts[..., None]
-        return world_dataset("Passage times under a given policy", world, whole | history)
+        title = "Optimal navigation on a lattice"
+        if self._probabilities is not None:
+            title = "Passage times under a given policy"
+            whole |= _given_policy(world, self._probabilities)
+        result = setting_dataset(title, world, whole | {"slowness": slowness}, **history)
+        result.attrs.update(force=world.force, **world._landscape.attributes())
+        return result
+
+
+def _given_policy(world: Gridworld, probabilities: np.ndarray) -> dict[str, np.ndarray]:
+    acts, fields = world._connected & ~world.target, {}
+    if np.isin(probabilities[acts], (0, 1)).all():
+        fields["policy"] = np.where(acts, probabilities.argmax(axis=-1), -1).astype(np.int8)
+    return fields | {"probability": probabilities * acts[..., None]}
