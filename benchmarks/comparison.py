@@ -112,6 +112,9 @@ def main() -> None:
     print(
         table.pivot(index=["size", "force"], columns="solver", values="cell").to_string(na_rep="")
     )
+    ours = table[table.solver == "mdpsolve"]
+    print("\nPeak bytes a site")
+    print(ours.pivot(index="size", columns="force", values="bytes_per_site").round())
 
 
 if __name__ == "__main__":

@@ -3,23 +3,31 @@
 import subprocess
 import sys
 import tempfile
-import timeit
-from functools import partial
+import time
+
+from benchmarks.reference import REPEATS
 
 SOLVE = ["-m", "mdpsolve", "solve", "--size", "65", "--output"]
 
 
-def seconds(*arguments: str) -> float:
-    run = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
-    return min(timeit.repeat(run, number=1, repeat=3))
+def seconds(arguments: list[str]) -> float:
+    start = time.perf_counter()
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+    return time.perf_counter() - start
 
 
 def main() -> None:
-    imports = seconds("-c", "import numpy, scipy.sparse, numba, xarray")
-    print(f"imports: {imports:.2f} s")
     with tempfile.TemporaryDirectory() as folder:
-        for name, flags in ("with the figure", []), ("without", ["--no-figure"]):
-            print(f"{name}: {seconds(*SOLVE, f'{folder}/a.nc', *flags) / imports:.2f} times that")
+        solve = [*SOLVE, f"{folder}/a.nc"]
+        commands = (
+            ["-c", "import numpy, scipy.sparse, numba, xarray"],
+            solve,
+            [*solve, "--no-figure"],
+        )
+        rounds = [[seconds(command) for command in commands] for _ in range(REPEATS)]
+    imports, drawn, plain = map(min, zip(*rounds, strict=True))
+    print(f"imports: {imports:.2f} s")
+    print(f"with the figure: {drawn / imports:.2f} times that; without: {plain / imports:.2f}")
 
 
 if __name__ == "__main__":

@@ -82,7 +82,7 @@ def test_a_narrow_band_of_sweeps_reaches_the_optimum(force, concentration, targe
 def test_tiles_open_only_near_what_has_settled():
     value, targets = np.zeros(16 * 161), np.zeros((16, 160), bool)
     tiles, targets[3, 5] = Tiles(Layout(16, 161, 0, 16), value), True
-    tiles.keep_within(32, targets)
+    tiles.keep_within(32, targets, all_move=True)
     assert np.flatnonzero(tiles.active).tolist() == [0, 1, 2]
     assert (tiles.runs() == [(161 * y // 2, 161 * y // 2 + 24) for y in range(16)]).all()
     value[[10, 20]] = 1  # in tiles 1 and 2

@@ -23,6 +23,8 @@ from mdpsolve.problems.gridworld._sweeps import LARGE_TILE, SMALL_TILE, Sweeps
 
 _ACCURACY = 1e-11
 """The defect to reach, as a fraction of the least slowness."""
+_BAND_PATIENCE = 8
+"""Sweeps of a small part of the lattice may number this many times their budget."""
 _ROUNDING = 256 * EPS**2
 """Relative to the value, which no term of an advantage near zero much exceeds."""
 
@@ -108,21 +110,25 @@ class LatticeEquation:
             return
         ceiling = regime.most_hops * self.team.largest(self._cost)
         start = block.extend(ceiling * self.free if value is None else value)
-        in_band = value is None and regime.is_direct and not block.has_halo
+        in_band = value is None and self._sweeps_in_band
         tile = SMALL_TILE if in_band and regime.has_narrow_band else LARGE_TILE
         sweeps = Sweeps(block, start, [self._cost], self.links, self.rates, ceiling, tile)
         if in_band:
-            sweeps.tiles.keep_within(regime.reach, self.links == 0)
+            sweeps.tiles.keep_within(regime.reach, self.links == 0, all_move=True)
         traps_dominate = self.team.sum(self._cost[block.inner].sum()) > 4 * self.sites
         sweeps.set_relaxation(over=True, zigzag=traps_dominate and regime.bias < 0.3)
         budget = regime.first_sweeps
         while sweeps.run(min(512, budget // 4)):
-            if max(sweeps.work, sweeps.count / 8) > budget:
+            if max(sweeps.work, sweeps.count / _BAND_PATIENCE) > budget:
                 sweeps.set_relaxation(over=False)  # damp the ripples that over-relaxation leaves
                 sweeps.run(16)
                 break
             yield sweeps.count, sweeps.value()
         yield sweeps.count, sweeps.value()
+
+    @property
+    def _sweeps_in_band(self) -> bool:
+        return self.regime.is_direct and not self.block.has_halo
 
     def first_policy(self, greedy: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Without a flow the mixed policy is free diffusion, which is safe on any lattice."""
@@ -141,7 +147,12 @@ class LatticeEquation:
         del costs
         # Ripples are harmless once they are far too small to turn the policy round.
         sweeps.set_relaxation(over := self.team.largest(defect) < 0.01)
-        sweeps.run(self.regime.later_sweeps(finishing=over))
+        budget = self.regime.later_sweeps(finishing=over)
+        if over and self.regime.sweeps_finish and self._sweeps_in_band:
+            sweeps.tiles.keep_within(self.regime.reach, self.links == 0, all_move=False)
+            sweeps.run(_BAND_PATIENCE * budget, work=budget)
+        else:
+            sweeps.run(budget)
         return sweeps.value()
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:

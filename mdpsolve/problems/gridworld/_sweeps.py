@@ -69,9 +69,11 @@ class Sweeps:
             fields = (*rates.reshape(16, *total.shape), factor / total)
             self._varying = np.stack([self._split(field) for field in fields], axis=1)
 
-    def run(self, sweeps: int) -> bool:
-        """Take about `sweeps` sweeps. Return False if the values stop moving first."""
+    def run(self, sweeps: int, work: float = np.inf) -> bool:
+        """Take about `sweeps` sweeps, up to a total `work`. Return whether values still move."""
         for _ in range(0, 2 * sweeps, self._levels):
+            if self.work > work:
+                break
             self._sweep_active_tiles()
             self.count += self._levels // 2
             if self._block.has_halo:

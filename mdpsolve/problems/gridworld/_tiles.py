@@ -29,7 +29,8 @@ class Tiles:
     def __init__(self, layout: Layout, value: np.ndarray) -> None:
         self.layout, self._before = layout, value.copy()
         self.active = np.ones((-(-layout.ny // layout.side), -(-layout.width // layout.side)), bool)
-        self._state, self._reach = np.full(self.active.shape, _SETTLED, np.int8), 0
+        self._state = np.full(self.active.shape, _SETTLED, np.int8)
+        self._opening = 0, _OPEN
 
     def holding(self, sites: np.ndarray) -> np.ndarray:
         """Return the mask of the tiles that hold any of a mask of sites."""
@@ -38,15 +39,16 @@ class Tiles:
         tiles[y // self.layout.side, x // self.layout.side] = True
         return tiles
 
-    def keep_within(self, distance: float, targets: np.ndarray) -> None:
+    def keep_within(self, distance: float, targets: np.ndarray, *, all_move: bool) -> None:
         """Leave a tile alone until a target, or a tile that has settled, is within `distance`.
 
         Values cannot settle before those downstream have. Without this, the band of moving values
-        widens as it goes, and the work per site grows with the lattice.
+        widens as it goes, and the work per site grows with the lattice. If `all_move`, as from a
+        ceiling, a tile that has yet to move has not been reached, and does not count as settled.
         """
-        self._reach = int(distance / self.layout.side + 0.5)
+        self._opening = int(distance / self.layout.side + 0.5), _OPEN if all_move else _MOVED
         self._state[...], self.active[...] = _CLOSED, False
-        _open_around(self.holding(targets), self._reach, self._state, self.active)
+        _open_around(self.holding(targets), self._opening, self._state, self.active)
 
     def runs(self) -> np.ndarray:
         """Return the sorted index ranges that cover the active tiles."""
@@ -56,7 +58,7 @@ class Tiles:
         """Look for changes beyond the relative `noise` in the active tiles, and `also` in these."""
         suspect = self.active if also is None else self.active | also
         moved = _moved(value, self._before, suspect, *self.layout, noise)
-        self.active = _next_active(moved, self._reach, self._state)
+        self.active = _next_active(moved, self._opening, self._state)
 
 
 @compiled
@@ -125,7 +127,7 @@ def _moved(
 
 
 @compiled
-def _next_active(moved: np.ndarray, reach: int, state: np.ndarray) -> np.ndarray:
+def _next_active(moved: np.ndarray, opening: tuple[int, int], state: np.ndarray) -> np.ndarray:
     """Return the open tiles beside a move, and those that a newly settled tile opens."""
     active, settling = np.zeros_like(moved), np.zeros_like(moved)
     for y in range(moved.shape[0]):
@@ -137,12 +139,16 @@ def _next_active(moved: np.ndarray, reach: int, state: np.ndarray) -> np.ndarray
                         active[near, beside] = state[near, beside] != _CLOSED
             elif state[y, x] == _MOVED:
                 state[y, x], settling[y, x] = _SETTLED, True
-    _open_around(settling, reach, state, active)
+    _open_around(settling, opening, state, active)
     return active
 
 
 @compiled
-def _open_around(centres: np.ndarray, reach: int, state: np.ndarray, active: np.ndarray) -> None:
+def _open_around(
+    centres: np.ndarray, opening: tuple[int, int], state: np.ndarray, active: np.ndarray
+) -> None:
+    """With opening = (reach, new state), wake the closed tiles within reach of `centres`."""
+    reach, opened = opening
     for y in range(centres.shape[0]):
         for x in range(centres.shape[1]):
             if not centres[y, x]:
@@ -151,4 +157,4 @@ def _open_around(centres: np.ndarray, reach: int, state: np.ndarray, active: np.
                 for beside in range(max(x - reach, 0), min(x + reach + 1, centres.shape[1])):
                     within = (near - y) ** 2 + (beside - x) ** 2 <= reach * (reach + 1)
                     if within and state[near, beside] == _CLOSED:
-                        state[near, beside], active[near, beside] = _OPEN, True
+                        state[near, beside], active[near, beside] = opened, True
