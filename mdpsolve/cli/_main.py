@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from mdpsolve._errors import ConvergenceError, InputError
+from mdpsolve.cli._painter import painter
 from mdpsolve.cli._parser import build_parser
 from mdpsolve.mpi._launch import launch
 
@@ -54,7 +55,9 @@ def _run(arguments: Sequence[str] | None) -> int:
     try:
         own = _hand_over_petsc_options(sys.argv[1:] if arguments is None else arguments)
         options = build_parser().parse_args(own)
-        import_module(f"mdpsolve.cli._{options.command}").run(options)
+        draws = not vars(options).get("no_figure", True)
+        with painter(ahead=draws and arguments is None) as options.draw:
+            import_module(f"mdpsolve.cli._{options.command}").run(options)
     except InputError as failure:
         return _report(failure, BAD_INPUT)
     except ConvergenceError as failure:

@@ -37,9 +37,7 @@ def produce(options: Namespace, team: Team, compute: Callable[[], xr.Dataset]) -
             save(result, options.output)
             files = {"output": options.output}
             if figure:
-                from mdpsolve.plot._overview import save_figure
-
-                save_figure(result, figure)
+                options.draw(result, figure)
                 files["figure"] = str(figure)
             report(summary_of(result) | {"seconds": seconds} | files, options)
 

@@ -12,8 +12,8 @@ from mdpsolve._provenance import provenance
 from mdpsolve.dynamics._journey import checked_journey
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import links_and_rates
+from mdpsolve.problems.gridworld._geometry import STEPS
 from mdpsolve.problems.gridworld._landscapes import seed_attribute
-from mdpsolve.problems.gridworld._rates import STEPS
 from mdpsolve.problems.gridworld._world import Gridworld
 
 _HOPS_PER_CALL = 1_000_000  # between calls, Python can act on Ctrl-C

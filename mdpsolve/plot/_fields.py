@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.ticker import NullFormatter
 
 from mdpsolve._errors import InputError
 from mdpsolve.plot import _lattice
@@ -107,5 +108,9 @@ def _draw(
     if label:
         beyond = (finite & (values < norm.vmin)).any() + 2 * (finite & (values > norm.vmax)).any()
         extend = ("neither", "min", "max", "both")[beyond]
-        ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=label, extend=extend)
+        bar = ax.inset_axes((1.03, 0, 0.04, 1))
+        # Powers of ten would need the TeX parser, which is slow to load.
+        plain = "{x:g}" if isinstance(norm, LogNorm) else None
+        ax.figure.colorbar(image, cax=bar, label=label, extend=extend, format=plain)
+        bar.yaxis.set_minor_formatter(NullFormatter())
     return ax

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -12,6 +13,8 @@ from mdpsolve.io._atomic import PathLike, as_path, replacing
 from mdpsolve.plot._curves import curve
 from mdpsolve.plot._fields import mfpt, occupation, rho
 from mdpsolve.plot._policy import policy
+
+_PNG: dict[str, Any] = {"metadata": {"Software": "mdpsolve"}, "pil_kwargs": {"compress_level": 3}}
 
 
 def save_figure(
@@ -46,10 +49,8 @@ def save_figure(
         f"{ny}×{nx} lattice" + (f", force {force:g}" if isinstance(force, float) else "")
     )
     with replacing(path) as temporary:
-        signature = {"Software": "mdpsolve"} if kind == "png" else None
-        figure.savefig(
-            temporary, format=kind, metadata=signature, dpi=200 if max(ny, nx) > 300 else 110
-        )
+        options = _PNG if kind == "png" else {}
+        figure.savefig(temporary, format=kind, dpi=200 if max(ny, nx) > 300 else 110, **options)
 
 
 def _figure(names: list[str], map_height: float) -> Figure:

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from mdpsolve.plot import _lattice
-from mdpsolve.problems.gridworld._rates import STEPS
+from mdpsolve.problems.gridworld._geometry import STEPS
 
 # The four actions, in Okabe and Ito's palette for colour-blind readers, then the other cases.
 _COLOURS = {

@@ -15,8 +15,7 @@ from scipy.special import ndtr, owens_t
 from mdpsolve import _checks
 from mdpsolve._divergence import change_fields
 from mdpsolve._sweep_axes import SweepAxes
-from mdpsolve.problems.gridworld._geometry import as_shape
-from mdpsolve.problems.gridworld._rates import STEPS
+from mdpsolve.problems.gridworld._geometry import STEPS, as_shape
 from mdpsolve.problems.gridworld._world import Size
 from mdpsolve.theory._modes import Modes, Site, downhill_policy
 

@@ -14,8 +14,7 @@ from mdpsolve._divergence import equal_shares
 from mdpsolve._errors import InputError
 from mdpsolve._machine import require_memory
 from mdpsolve.problems.gridworld._dataset import lattice_dataset
-from mdpsolve.problems.gridworld._geometry import as_shape, as_site, mark
-from mdpsolve.problems.gridworld._rates import STEPS
+from mdpsolve.problems.gridworld._geometry import STEPS, as_shape, as_site, mark
 
 _TIE_TOLERANCE = 1e-6
 Site = tuple[int, int]

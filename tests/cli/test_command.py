@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -98,3 +99,20 @@ def test_ctrl_c_is_clean_and_keeps_the_earlier_file():
     assert (child.returncode, rest.splitlines()[-1]) == (130, "mdpsolve: error: interrupted")
     assert "Traceback" not in rest
     assert [path.read_text() for path in Path().iterdir()] == ["earlier"]
+
+
+def test_second_process_draws_the_same_figure_and_reports_failure():
+    run = partial(subprocess.run, capture_output=True, text=True, env=ENVIRONMENT, timeout=100)
+    assert main(["solve", "--size", "9", "--output", "here.nc"]) == 0
+    done = run([*COMMAND, "solve", "--size", "9", "--output", "forked.nc"])
+    assert (done.returncode, done.stderr) == (0, "")
+    assert Path("forked.png").read_bytes() == Path("here.png").read_bytes()
+    script = (
+        "import sys, matplotlib.figure, mdpsolve.cli\n"
+        "def full(*_, **__): raise OSError('disk full')\n"
+        "matplotlib.figure.Figure.savefig = full\n"
+        "sys.exit(mdpsolve.cli.main())"
+    )
+    failed = run([sys.executable, "-c", script, "solve", "--size", "9", "--output", "full.nc"])
+    assert failed.returncode == 2 and failed.stderr.count("disk full") == 1
+    assert sorted(os.listdir()) == ["forked.nc", "forked.png", "full.nc", "here.nc", "here.png"]

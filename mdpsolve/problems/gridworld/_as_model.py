@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from mdpsolve._machine import require_memory
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.gridworld._assembly import links_and_rates
-from mdpsolve.problems.gridworld._rates import ACTIONS, STEPS
+from mdpsolve.problems.gridworld._geometry import ACTIONS, STEPS
 from mdpsolve.problems.gridworld._world import Gridworld
 from mdpsolve.problems.mdp._model import MDP
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mdpsolve._provenance import provenance
-from mdpsolve.problems.gridworld._rates import ACTIONS
+from mdpsolve.problems.gridworld._geometry import ACTIONS
 from mdpsolve.problems.gridworld._world import Gridworld
 
 _TIME_UNIT = "in units of a plain site's inverse hop rate"

@@ -6,8 +6,10 @@ import numpy as np
 
 from mdpsolve import _checks
 from mdpsolve._errors import InputError, TooLargeError
-from mdpsolve.problems.gridworld._rates import STEPS
 
+ACTIONS = ("+x", "-x", "+y", "-y")
+STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
+"""The unit vector (y, x) of each action, and of each hop."""
 _MAX_SITES = 2**62
 
 

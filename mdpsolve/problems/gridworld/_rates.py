@@ -9,10 +9,8 @@ import numpy as np
 from mdpsolve import _checks
 from mdpsolve._errors import InputError
 from mdpsolve._wide import Wide
+from mdpsolve.problems.gridworld._geometry import STEPS
 
-ACTIONS = ("+x", "-x", "+y", "-y")
-STEPS = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)])
-"""The unit vector (y, x) of each action, and of each hop."""
 _ALIGNMENT = STEPS @ STEPS.T
 
 _SMALLEST, _LARGEST = 1e-150, 1e150
