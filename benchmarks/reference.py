@@ -9,7 +9,7 @@ from scipy.sparse.linalg import SuperLU, splu
 TRAP_STRENGTH = float(np.exp(10))
 REGIMES = [(1e-4, 0.01), (0.1, 0.01), (1.0, 0.01), (10.0, 0.1)]
 """(force, concentration)"""
-REPEATS, REPEAT_SECONDS = 7, 4.0
+REPEATS, REPEAT_SECONDS = 25, 4.0
 """A solver is timed up to so often, until it has used so long. Its best time counts."""
 
 _ALIGNMENT = np.array([[1, -1, 0, 0], [-1, 1, 0, 0], [0, 0, 1, -1], [0, 0, -1, 1]])

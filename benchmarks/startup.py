@@ -5,8 +5,6 @@ import sys
 import tempfile
 import time
 
-from benchmarks.reference import REPEATS
-
 SOLVE = ["-m", "mdpsolve", "solve", "--size", "65", "--output"]
 
 
@@ -24,7 +22,7 @@ def main() -> None:
             solve,
             [*solve, "--no-figure"],
         )
-        rounds = [[seconds(command) for command in commands] for _ in range(REPEATS)]
+        rounds = [[seconds(command) for command in commands] for _ in range(9)]
     imports, drawn, plain = map(min, zip(*rounds, strict=True))
     print(f"imports: {imports:.2f} s")
     print(f"with the figure: {drawn / imports:.2f} times that; without: {plain / imports:.2f}")

@@ -29,13 +29,6 @@ from mdpsolve.problems.mdp._task import ModelTask
 
 _FEW_EVALUATIONS = 30
 """Under a cap below this, sweeps are worth their time for the evaluations that they save."""
-_HISTORY = {
-    "iteration": "policy iteration",
-    "changed": "states whose action changed",
-    "defect": "largest Bellman defect after evaluation, relative to the cost",
-    "linear_iterations": "iterations of the linear solver",
-    "method": "preconditioner or factorisation",
-}
 
 
 @dataclass(frozen=True)
@@ -106,7 +99,7 @@ class Run:
             backend.fallbacks.append(f"{backend.method} -> elimination (ill-conditioned)")
             solution = eliminate(equation, self.settings.tolerance)
         arrays = solution.value, solution.policy, solution.optimal
-        result = task.dataset(equation, arrays, _history_variables(solution.history))
+        result = task.dataset(equation, arrays, _columns(solution.history))
         ranks = int(block.team.sum(1))
         if result is not None:
             result.attrs.update(self._how_it_went(solution, backend), ranks=ranks)
@@ -144,8 +137,5 @@ class Run:
         }
 
 
-def _history_variables(history: list[Step]) -> dict[str, xr.Variable]:
-    return {
-        name: xr.Variable("iteration", np.array(column), {"long_name": _HISTORY[name]})
-        for name, column in zip(Step._fields, zip(*history, strict=True), strict=True)
-    }
+def _columns(history: list[Step]) -> dict[str, np.ndarray]:
+    return {name: np.array([getattr(step, name) for step in history]) for name in Step._fields[1:]}

@@ -181,6 +181,7 @@ def test_results_share_nothing(copied):
     xr.testing.assert_identical(second, expected)
     assert not second.x.encoding and second.mfpt.to_series().index.names == ["y", "x"]
     assert list(second)[:5] == ["mfpt", "policy", "optimal", "slowness", "target"]
+    assert second.policy.flag_values is not first.policy.flag_values
 
 
 def test_a_low_cap_on_evaluations_is_met_by_sweeps():

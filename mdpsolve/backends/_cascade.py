@@ -12,8 +12,6 @@ from mdpsolve.iteration._protocols import Generator
 
 _FRESH_LIMIT, _STALE_LIMIT = 120, 24
 _REUSE_DISTANCE = 3.0
-_OPTIONAL = 0.2
-"""A tolerance this loose means that the value is good already, so missing it is no failure."""
 
 
 class Method(Protocol):
@@ -72,7 +70,7 @@ class Cascade:
             raise ConvergenceError(
                 "the values overflow floating point; try a narrower range of costs"
             )
-        rhs = rhs / scale
+        rhs /= scale
         while True:
             try:
                 solution, achieved = self._attempt(rhs, tolerance)
@@ -80,7 +78,7 @@ class Cascade:
                 achieved, reason = np.inf, str(failure) or "out of memory"
             else:
                 reason = f"residual {achieved:.1e}"
-            if achieved <= (math.sqrt(tolerance) if tolerance < _OPTIONAL else 2):
+            if achieved <= _acceptable(tolerance):
                 return np.multiply(solution, scale, out=rhs)
             if self._ready is not None and self._distance:
                 self._ready = None
@@ -108,3 +106,9 @@ class Cascade:
         self.fallbacks.append(f"{stalled} -> {self.method} ({reason})")
         self._ready = None
         return True
+
+
+def _acceptable(tolerance: float) -> float:
+    """Return the residual that is no failure: half the digits asked for, or four."""
+    is_good_already = tolerance >= 0.2
+    return 2 if is_good_already else max(math.sqrt(tolerance), 1e-4)

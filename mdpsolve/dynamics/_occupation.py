@@ -66,7 +66,7 @@ def _visits(
     backend = lattice_backend("auto", equation, world, assembled=True)
     backend.set_up(matrix.T.tocsr(), 1.0)
     precise = _without_leak(equation, matrix).T
-    visits, residual = np.zeros(source.size, np.longdouble), source
+    visits, residual = np.zeros(source.size, np.longdouble), source.copy()
     for _ in range(_REFINEMENTS):
         visits += backend.solve(residual, 1e-6)
         residual = (source - precise @ visits).astype(float) * equation.free

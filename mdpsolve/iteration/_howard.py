@@ -40,15 +40,15 @@ def policy_iteration(
     current: Iterate, backend: Backend, observe: Observer, max_iterations: int
 ) -> tuple[Iterate, list[Step]]:
     """Iterate until the policy is stable and evaluated, or no method makes progress."""
-    equation, history = current.equation, []
-    states = max(equation.team.sum(current.policy.size), 1)
-    changed, stalled, wandering = int(states), _stall_detector(), _stall_detector()
+    equation, history = current.equation, list[Step]()
+    states = max(int(equation.team.sum(current.policy.size)), 1)
+    changed, stalled, wandering = states, _stall_detector(), _stall_detector()
     for iteration in range(1, max_iterations + 1):
         if changed:
             backend.set_up(equation.generator(current.policy), changed / states)
             stalled = _stall_detector()
         spent = backend.iterations
-        evaluated = current = current.evaluated(backend, _looseness(changed, states, iteration))
+        evaluated = current = current.evaluated(backend, _looseness(history, states))
         wanted = evaluated.changes_from(evaluated.greedy)
         if wanted and evaluated.defect_excess < _NOISE and wandering(evaluated.defect_excess):
             wanted = 0  # errors within the accuracy add up along paths, and flip tied actions
@@ -89,18 +89,22 @@ def warm_start(
     if swept and equation.team.all(start.policy.min() >= 0):
         # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
         for _ in range(_PATIENCE):
-            before, start = start.defect_excess, start.swept(above=1)
+            before, start = start.defect_excess, start.swept()
             if start.defect_excess > before / 100:
                 break
     return start
 
 
-def _looseness(changed: int, states: float, iteration: int) -> float:
+def _looseness(history: list[Step], states: int) -> float:
     """Return the relative residual worth reaching: more digits are lost if the policy changes."""
-    if changed**2 < states / 2:  # convergence is quadratic, so this policy is likely the last
+    before, changed = [states, states, *(step.changed for step in history)][-2:]
+    decline = changed / (before or states)
+    if (
+        changed * decline**1.3 < 0.5
+    ):  # convergence is superlinear, so this policy is likely the last
         return 0.0
     # Loose evaluations can keep a policy wandering, so a long run tightens them.
-    return min(1e-3, changed / states / 10) * 0.8 ** max(iteration - 5, 0)
+    return min(1e-3, decline**2) * 0.8 ** max(len(history) - 4, 0)
 
 
 def _stall_detector() -> Callable[[float], bool]:

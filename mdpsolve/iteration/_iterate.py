@@ -10,7 +10,8 @@ from mdpsolve._wide import Wide
 from mdpsolve.iteration._improvement import improve, residual_of
 from mdpsolve.iteration._protocols import MIXED, Backend, Equation
 
-_LOOSEST, _TIGHTEST_INTERIM, _TIGHTEST = 0.5, 1e-7, 1e-10
+_LOOSEST, _TIGHTEST = 0.5, 1e-10
+_SCATTERED = 1e-3
 _SWITCH = 4
 """A gap must exceed the accuracy by this factor to change an action, or noise would."""
 
@@ -70,7 +71,7 @@ class Iterate:
         if looseness:  # but the value must still be good enough to improve from
             largest = self.equation.team.largest(self.residual)
             trusted = self.equation.trusted_residual / max(largest, 1e-300)
-            looseness = min(looseness, max(trusted, _TIGHTEST_INTERIM))
+            looseness = min(looseness, trusted)
         tolerance = max(needed, looseness, _TIGHTEST)
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
         source = significant(self.residual, 1 / 256, self.accuracy)
@@ -89,12 +90,17 @@ class Iterate:
             residual = residual_of(self.equation, policy, self.advantage)
         return replace(self, policy=policy, residual=residual)
 
-    def swept(self, above: float = _SWITCH) -> "Iterate":
-        """Look further ahead with Bellman sweeps, which cost far less than an evaluation.
+    @property
+    def _nearly_solved(self) -> bool:
+        """Whether the defect is too large only slightly and at scattered states, as by rounding."""
+        if not 1 < self.defect_excess < _SWITCH:
+            return self.defect_excess <= 1
+        team, unmet = self.equation.team, np.abs(self.defect) > self.accuracy
+        return team.sum(int(np.count_nonzero(unmet))) < _SCATTERED * team.sum(unmet.size)
 
-        Nothing is done unless the defect is `above` so many times the accuracy.
-        """
-        if self.defect_excess <= above:
+    def swept(self) -> "Iterate":
+        """Look further ahead with Bellman sweeps, which cost far less than an evaluation."""
+        if self._nearly_solved:
             return self
         correction = self.equation.sweep(self.advantage, self.defect)
         if correction is None:

@@ -101,7 +101,7 @@ class Backend(Protocol):
         """Take the matrix of a new policy, which differs in the fraction `changed` of its rows."""
 
     def solve(self, rhs: np.ndarray, tolerance: float) -> np.ndarray:
-        """Solve for `rhs`, aiming at the relative residual `tolerance`."""
+        """Solve for `rhs`, which is overwritten, aiming at the relative residual `tolerance`."""
 
     def fall_back(self) -> bool:
         """Move on to a sturdier method. Return False if none is left."""

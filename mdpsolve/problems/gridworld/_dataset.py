@@ -1,14 +1,18 @@
 """Lattice arrays as labelled Datasets with CF attributes."""
 
 import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from mdpsolve._history import labelled_history
 from mdpsolve._provenance import provenance
 from mdpsolve.problems.gridworld._geometry import ACTIONS
 from mdpsolve.problems.gridworld._world import Gridworld
+
+Layout = tuple[tuple[str, tuple[int, ...], np.dtype], ...]
 
 _TIME_UNIT = "in units of a plain site's inverse hop rate"
 _DESCRIPTIONS: dict[str, dict[str, Any]] = {
@@ -42,10 +46,24 @@ def labelled(name: str, values: np.ndarray) -> xr.Variable:
 
 
 def lattice_dataset(
-    title: str, shape: tuple[int, int], fields: dict[str, np.ndarray], **others: xr.Variable
+    title: str, shape: tuple[int, int], fields: dict[str, np.ndarray], **history: np.ndarray
 ) -> xr.Dataset:
-    """Label maps of a lattice. All goes in at once, as each change to a Dataset is slow."""
-    variables = {name: labelled(name, values) for name, values in fields.items()}
+    """Label maps of a lattice, and the columns of an iteration's history."""
+    layouts = (tuple((n, a.shape, a.dtype) for n, a in part.items()) for part in (fields, history))
+    result = _blank(shape, *layouts).copy(deep=True, data=fields | history)
+    result.attrs = provenance(title)
+    return result
+
+
+@lru_cache(maxsize=16)
+def _blank(shape: tuple[int, int], fields: Layout, history: Layout) -> xr.Dataset:
+    """Return a Dataset with no data. To build one takes as long as solving a small lattice."""
+    maps, columns = (
+        {n: np.broadcast_to(np.zeros((), kind), size) for n, size, kind in part}
+        for part in (fields, history)
+    )
+    variables = {name: labelled(name, values) for name, values in maps.items()}
+    variables |= labelled_history(columns)
     coordinates: dict[str, Any] = {
         name: (name, np.arange(size), {"long_name": meaning, "units": "1", "axis": name.upper()})
         for name, meaning, size in zip("yx", ("row", "column"), shape, strict=True)
@@ -53,18 +71,18 @@ def lattice_dataset(
     for name, labels in ("action", ACTIONS), ("component", ("y", "x")):
         if any(name in variable.dims for variable in variables.values()):
             coordinates[name] = (name, np.array(labels), {"long_name": name})
-    return xr.Dataset(variables | others, coordinates, provenance(title))
+    return xr.Dataset(variables, coordinates)
 
 
 def setting_dataset(
-    title: str, world: Gridworld, fields: dict[str, np.ndarray], **others: xr.Variable
+    title: str, world: Gridworld, fields: dict[str, np.ndarray], **history: np.ndarray
 ) -> xr.Dataset:
     """Label maps, together with all of a world but its landscape and its force."""
     fields = fields | {"target": world.target}
     for name, field in ("walls", world._walls), ("flow", world._flow):
         if field is not None:
             fields[name] = field.copy()
-    result = lattice_dataset(title, world.shape, fields, **others)
+    result = lattice_dataset(title, world.shape, fields, **history)
     boundary = "periodic" if world._periodic else "reflective"
     result.attrs.update(rate_law=world._law.name, boundary=boundary)
     return result

@@ -135,7 +135,7 @@ class LatticeEquation:
         mixed_is_unsafe = self.regime.flowing and not self.regime.gentle
         if self.actions == 1 or mixed_is_unsafe:
             return greedy
-        if self._descends(residual, np.zeros(residual.size)):
+        if self._descends(residual, self._plain_accuracy):
             return greedy
         return np.full_like(greedy, MIXED)
 
@@ -181,7 +181,13 @@ class LatticeEquation:
         return self.team.all(all_below(residual, 0.5, self.least_cost, accuracy))
 
     def accuracy(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
+        if self.team.largest(value) * _ROUNDING < 1e-4 * _ACCURACY:
+            return self._plain_accuracy  # the usual case, which takes no new memory
         return affine_size(value, _ACCURACY, 4 * _ROUNDING)
+
+    @cached_property
+    def _plain_accuracy(self) -> np.ndarray:
+        return np.full(self.free.size, _ACCURACY)
 
     def rounding(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
         return affine_size(value, 0.0, _ROUNDING)

@@ -28,7 +28,7 @@ class LatticeTask:
         self,
         equation: LatticeEquation,
         solution: tuple[np.ndarray, np.ndarray, np.ndarray],
-        history: dict[str, xr.Variable],
+        history: dict[str, np.ndarray],
     ) -> xr.Dataset | None:
         """Gather and label a (value, policy, optimal) on the leading process."""
         world, block, (value, policy, optimal) = self._world, equation.block, solution

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from mdpsolve import _checks
 from mdpsolve._errors import ConvergenceError, InputError
+from mdpsolve._history import labelled_history
 from mdpsolve.problems._block import Block
 from mdpsolve.problems._probabilities import checked_probabilities
 from mdpsolve.problems.mdp._dataset import model_dataset
@@ -36,7 +37,7 @@ class ModelTask:
         self,
         equation: ModelEquation,
         solution: tuple[np.ndarray, np.ndarray, np.ndarray],
-        history: dict[str, xr.Variable],
+        history: dict[str, np.ndarray],
     ) -> xr.Dataset | None:
         """Gather and label a (value, policy, optimal) on the leading process."""
         model, team, (value, policy, optimal) = self._model, equation.team, solution
@@ -58,7 +59,7 @@ class ModelTask:
             fields |= {"probability": self._shares}
         return model_dataset(
             title, model._tables, fields, model._state_labels, model._action_labels
-        ).assign(history)
+        ).assign(labelled_history(history))
 
 
 def _as_probabilities(tables: Tables, policy: Any) -> np.ndarray:
