@@ -1,9 +1,12 @@
 """A whole `mdpsolve solve --size 65` process against importing the libraries it stands on."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
 import time
+
+import mdpsolve
 
 SOLVE = ["-m", "mdpsolve", "solve", "--size", "65", "--output"]
 
@@ -15,6 +18,7 @@ def seconds(arguments: list[str]) -> float:
 
 
 def main() -> None:
+    compileall.compile_dir(mdpsolve.__path__[0], quiet=1)  # as pip has done for the libraries
     with tempfile.TemporaryDirectory() as folder:
         solve = [*SOLVE, f"{folder}/a.nc"]
         commands = (

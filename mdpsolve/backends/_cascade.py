@@ -78,7 +78,7 @@ class Cascade:
                 achieved, reason = np.inf, str(failure) or "out of memory"
             else:
                 reason = f"residual {achieved:.1e}"
-            if achieved <= _acceptable(tolerance):
+            if achieved <= acceptable(tolerance):
                 return np.multiply(solution, scale, out=rhs)
             if self._ready is not None and self._distance:
                 self._ready = None
@@ -108,7 +108,7 @@ class Cascade:
         return True
 
 
-def _acceptable(tolerance: float) -> float:
+def acceptable(tolerance: float) -> float:
     """Return the residual that is no failure: half the digits asked for, or four."""
-    is_good_already = tolerance >= 0.2
-    return 2 if is_good_already else max(math.sqrt(tolerance), 1e-4)
+    is_all_but_solved = tolerance >= 0.05  # then the iteration judges, site by site
+    return 2 if is_all_but_solved else max(math.sqrt(tolerance), 1e-4)

@@ -1,7 +1,7 @@
 """Aggregation multigrid on a lattice's own stencil, with no matrix but the coarsest.
 
-A W-cycle gains about one digit, so it needs no Krylov method around it. That holds while diffusion
-still matters across a coarsest square: beyond, the cycle diverges.
+A W-cycle gains about one digit, so it rarely needs a Krylov method around it. That holds while
+diffusion still matters across a coarsest square: beyond, the cycle diverges.
 """
 
 import math
@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from mdpsolve._threads import in_wedges
+from mdpsolve.backends._cascade import acceptable
 from mdpsolve.backends._direct import Direct
+from mdpsolve.backends._krylov import Krylov
 from mdpsolve.backends._multigrid_kernels import STAGES, coarsen, restrict, smooth
 from mdpsolve.problems.gridworld._stencil import Stencil
 
@@ -42,7 +44,19 @@ class Multigrid:
     def solve(
         self, matrix: Stencil, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
-        value, start = _zeros(matrix), float(np.linalg.norm(rhs))
+        value, cycles, achieved = self._repeat(matrix, rhs, tolerance, limit)
+        if achieved <= acceptable(tolerance):
+            return value, cycles, achieved
+        # A few slow modes, as of two sites that push into each other, yield to a Krylov method.
+        krylov = Krylov(lambda vector: self._repeat(matrix, vector, 0.0, 1)[0], patience=0.4)
+        value, more, achieved = krylov.solve(matrix, rhs, tolerance, limit)
+        return value, cycles + more, achieved
+
+    def _repeat(
+        self, matrix: Stencil, rhs: np.ndarray, tolerance: float, limit: int
+    ) -> tuple[np.ndarray, int, float]:
+        """Cycle until the tolerance is met, or the residual stops falling."""
+        value, start = _zeros(matrix), float(np.linalg.norm(rhs)) or 1.0
         restricted = self._restricted(matrix, rhs) if self._coarse else _NONE
         norms = [np.inf]
         for _ in range(limit):

@@ -57,7 +57,9 @@ def _draw(pipe: Connection, result: Any, path: Path) -> None:
 def _serve(pipe: Connection) -> NoReturn:
     """Draw one figure, and end without a word whatever happens."""
     try:
-        import_module(_PLOTS)
+        plots = import_module(_PLOTS)
+        if not pipe.poll():
+            plots.load_fonts()
         _draw_here(*pipe.recv())
         pipe.send(None)
     finally:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from io import BytesIO
 from typing import Any
 
 import xarray as xr
@@ -51,6 +52,13 @@ def save_figure(
     with replacing(path) as temporary:
         options = _PNG if kind == "png" else {}
         figure.savefig(temporary, format=kind, dpi=200 if max(ny, nx) > 300 else 110, **options)
+
+
+def load_fonts() -> None:
+    """Draw empty axes and drop them, so that the first real figure is quicker."""
+    figure = Figure((1, 1))
+    figure.subplots().set(xticks=[0], yticks=[])
+    figure.savefig(BytesIO(), format="png")
 
 
 def _figure(names: list[str], map_height: float) -> Figure:

@@ -37,3 +37,8 @@ def test_no_number_comes_back_when_all_fail(broken, monkeypatch):
         monkeypatch.setattr(_amg, name, broken)
     with pytest.raises(mdpsolve.ConvergenceError):
         mdpsolve.solve(WORLD, "amg")
+
+
+def test_sites_that_push_into_each_other_need_no_factorisation():
+    worlds = [mdpsolve.Gridworld.random(65, 10, 0.01, 42251, seed) for seed in range(12)]
+    assert {mdpsolve.solve(world).fallbacks for world in worlds} == {"none"}
