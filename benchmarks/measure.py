@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -30,11 +29,12 @@ def measure(
 
 
 def _run(path: str, size: int, force: float, concentration: float, backend: str) -> None:
-    problem = partial(mdpsolve.Gridworld.random, force=force, concentration=concentration)
-    mdpsolve.solve(
-        problem(min(size, 330), trap_strength=TRAP_STRENGTH), backend
-    )  # load the kernels
-    world, times = problem(size, trap_strength=TRAP_STRENGTH), []
+    small, world = (
+        mdpsolve.Gridworld.random(side, force, concentration, TRAP_STRENGTH)
+        for side in (min(size, 330), size)
+    )
+    mdpsolve.solve(small, backend)  # load the compiled code
+    times = []
     for _ in range(1 if size > 1000 or backend == "petsc" else REPEATS):
         result, start = None, time.perf_counter()
         result = mdpsolve.solve(world, backend)

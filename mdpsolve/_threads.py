@@ -21,7 +21,7 @@ def shares(count: int, parts: int) -> list[slice]:
 def in_parts(kernel: Kernel, arguments: tuple, count: int, threads: int) -> None:
     """Call kernel(*arguments, start, stop) on parts of a range, if it is long enough to split."""
     parts = shares(count, min(threads, count // _ITEMS_PER_THREAD))
-    in_threads(kernel, [(*arguments, part.start, part.stop) for part in parts])
+    _in_threads(kernel, [(*arguments, part.start, part.stop) for part in parts])
 
 
 def in_wedges(kernel: Kernel, arguments: tuple, start: int, cuts: list[int], stop: int) -> None:
@@ -32,11 +32,11 @@ def in_wedges(kernel: Kernel, arguments: tuple, start: int, cuts: list[int], sto
     filled afterwards, and the outcome is that of one thread.
     """
     ends = [(start, 0), *((cut, 1) for cut in cuts), (stop, 0)]
-    in_threads(kernel, [(*arguments, (a, b, da, -db)) for (a, da), (b, db) in pairwise(ends)])
-    in_threads(kernel, [(*arguments, (cut, cut, -1, 1)) for cut in cuts])
+    _in_threads(kernel, [(*arguments, (a, b, da, -db)) for (a, da), (b, db) in pairwise(ends)])
+    _in_threads(kernel, [(*arguments, (cut, cut, -1, 1)) for cut in cuts])
 
 
-def in_threads(kernel: Kernel, calls: Sequence[tuple]) -> None:
+def _in_threads(kernel: Kernel, calls: Sequence[tuple]) -> None:
     """Run a kernel once per tuple of arguments, all at the same time."""
     if len(calls) < 2:
         for arguments in calls:

@@ -61,7 +61,7 @@ def lattice_backend(
         case "spectral":
             methods = {"diffusion": _spectral(equation, world), **sturdy}
             return Cascade("spectral", methods, sensitivity, team)
-        case "multigrid":  # so cheap to set up and to apply that it needs neither reuse nor sweeps
+        case "multigrid":  # so cheap that it is rebuilt early, and needs no sweeps
             cycles = partial(Multigrid, levels_for(equation.sites, bias), equation.threads)
             methods = {"multigrid": cycles, **sturdy}
             return Cascade("amg", methods, 30 * sensitivity, team, wants_sweeps=False)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mdpsolve._threads import in_wedges
+from mdpsolve._threads import in_wedges, shares
 from mdpsolve.backends._cascade import acceptable
 from mdpsolve.backends._direct import Direct
 from mdpsolve.backends._krylov import Krylov
@@ -34,7 +34,7 @@ class Multigrid:
     def __init__(self, levels: int, threads: int, stencil: Stencil) -> None:
         self._threads, self._coarse = threads, []
         for _ in range(levels):
-            shape = (stencil.shape[0] + 1) // 2, (stencil.shape[1] + 1) // 2
+            shape = _coarse_shape(stencil)
             table = np.zeros((shape[0] * shape[1], 6))
             coarsen(stencil.shape, stencil.table, stencil.kind, table)
             self._coarse.append(stencil := Stencil(shape, table))
@@ -57,7 +57,7 @@ class Multigrid:
     ) -> tuple[np.ndarray, int, float]:
         """Cycle until the tolerance is met, or the residual stops falling."""
         value, start = _zeros(matrix), float(np.linalg.norm(rhs)) or 1.0
-        restricted = self._restricted(matrix, rhs) if self._coarse else _NONE
+        restricted = _restricted(matrix, rhs) if self._coarse else _NONE
         norms = [np.inf]
         for _ in range(limit):
             correction = self._cycle(0, restricted) if self._coarse else _NONE
@@ -74,23 +74,18 @@ class Multigrid:
         if depth == len(self._coarse) - 1:
             value[nx:-nx] = self._inverse(source)
             return value
-        restricted = self._restricted(stencil, source)
+        restricted = _restricted(stencil, source)
         correction = self._cycle(depth + 1, restricted)
         restricted.fill(0)
         self._smooth(stencil, value, source, correction, restricted)
         self._smooth(stencil, value, source, self._cycle(depth + 1, restricted), _NONE)
         return value
 
-    def _restricted(self, stencil: Stencil, source: np.ndarray) -> np.ndarray:
-        restricted = np.zeros(math.prod((side + 1) // 2 for side in stencil.shape))
-        restrict(stencil.shape, source, restricted)
-        return restricted
-
     def _smooth(self, stencil: Stencil, value: np.ndarray, *fields: np.ndarray) -> float:
         """Run the kernel of this name, and return the norm of the residual."""
         ny, squares = stencil.shape[0], np.zeros(stencil.shape[0])
         threads = min(self._threads, value.size // _SITES_PER_THREAD, ny // (4 * STAGES))
-        cuts = [ny * k // threads for k in range(1, threads)]
+        cuts = [part.start for part in shares(ny, threads)[1:]]
         arguments = (stencil.shape, stencil.table, stencil.kind, value, *fields, squares)
         in_wedges(smooth, arguments, 0, cuts, ny)
         return math.sqrt(squares.sum())
@@ -98,3 +93,13 @@ class Multigrid:
 
 def _zeros(stencil: Stencil) -> np.ndarray:
     return np.zeros((stencil.shape[0] + 2) * stencil.shape[1])
+
+
+def _coarse_shape(stencil: Stencil) -> tuple[int, int]:
+    return (stencil.shape[0] + 1) // 2, (stencil.shape[1] + 1) // 2
+
+
+def _restricted(stencil: Stencil, source: np.ndarray) -> np.ndarray:
+    restricted = np.zeros(math.prod(_coarse_shape(stencil)))
+    restrict(stencil.shape, source, restricted)
+    return restricted

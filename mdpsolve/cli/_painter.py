@@ -22,12 +22,14 @@ _PLOTS = "mdpsolve.plot._overview"
 @contextmanager
 def painter(ahead: bool) -> Iterator[Callable[[Any, Path], None]]:
     """Yield a function that writes a result's figure. It prepares `ahead` where forking is safe."""
+    if not ahead or sys.platform != "linux" or launch().ranks:
+        yield _draw_here
+        return
+    import_module("xarray")  # both need it
     ours, theirs = Pipe()
     child = None
-    if ahead and sys.platform == "linux" and not launch().ranks:
-        import_module("xarray")  # both need it
-        with suppress(OSError):
-            child = os.fork()
+    with suppress(OSError):
+        child = os.fork()
     if child == 0:
         ours.close()
         _serve(theirs)

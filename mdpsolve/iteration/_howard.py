@@ -97,11 +97,10 @@ def warm_start(
 
 def _looseness(history: list[Step], states: int) -> float:
     """Return the relative residual worth reaching: more digits are lost if the policy changes."""
-    before, changed = [states, states, *(step.changed for step in history)][-2:]
+    before, changed = [states, states, *(step.changed for step in history[-2:])][-2:]
     decline = changed / (before or states)
-    if (
-        changed * decline**1.3 < 0.5
-    ):  # convergence is superlinear, so this policy is likely the last
+    expected = changed * decline**1.3  # of the next changes, as convergence is superlinear
+    if expected < 0.5:
         return 0.0
     # Loose evaluations can keep a policy wandering, so a long run tightens them.
     return min(1e-3, decline**2) * 0.8 ** max(len(history) - 4, 0)

@@ -115,8 +115,9 @@ class LatticeEquation:
         sweeps = Sweeps(block, start, [self._cost], self.links, self.rates, ceiling, tile)
         if in_band:
             sweeps.tiles.keep_within(regime.reach, self.links == 0, all_move=True)
-        traps_dominate = self.team.sum(self._cost[block.inner].sum()) > 4 * self.sites
-        sweeps.set_relaxation(over=True, zigzag=traps_dominate and regime.bias < 0.3)
+        # Only where traps dominate the time, and the force is weak enough for it to be stable.
+        zigzag = regime.bias < 0.3 and self.team.sum(self._cost[block.inner].sum()) > 4 * self.sites
+        sweeps.set_relaxation(over=True, zigzag=zigzag)
         budget = regime.first_sweeps
         while sweeps.run(min(512, budget // 4)):
             if max(sweeps.work, sweeps.count / _BAND_PATIENCE) > budget:

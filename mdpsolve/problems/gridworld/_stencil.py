@@ -32,7 +32,7 @@ class Stencil:
     """Site s has the rates `table[kind[s]]`, or with no `kind` those of `table[s]`.
 
     A site whose value is fixed at 0 has a row of zeros. Without a `numbering`, the sites are the
-    whole system.
+    whole system, and each has its own row.
     """
 
     shape: tuple[int, int]
@@ -48,7 +48,7 @@ class Stencil:
     def _matrix(self) -> csr_array:
         sites = self.shape[0] * self.shape[1]
         if self.numbering is None:
-            free = self.table[slice(None) if self.kind is None else self.kind, LEAVING] > 0
+            free = self.table[:, LEAVING] > 0
             number, corner, width = _numbered(free).reshape(self.shape), (0, 0), sites
         else:
             number, corner, width = self.numbering()

@@ -39,9 +39,8 @@ class LatticeTask:
             fields["policy"] = policy.astype(np.int8).reshape(block.owned_shape)
             fields["optimal"] = optimal.reshape(*block.owned_shape, 4)
         whole = {name: block.gather(field) for name, field in fields.items()}
-        slowness = block.gather(
-            np.require(self._slowness, requirements=["W", "O"])
-        )  # not the world's
+        unshared = np.require(self._slowness, requirements=["W", "O"])  # with the world
+        slowness = block.gather(unshared)
         if not block.team.leads:
             return None
         whole["mfpt"][~world._connected] = np.inf

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from mdpsolve._threads import in_threads, shares
+from mdpsolve._threads import in_parts
 from mdpsolve._wide import EPS, Wide
 from mdpsolve.problems._block import Block
 from mdpsolve.problems.mdp import _kernels
@@ -17,7 +17,6 @@ _ACCURACY = 1e-14
 """The defect to reach, as a fraction of the cost: near rounding, because ties rest on it."""
 _FREE_ACCURACY = 1e-20
 """The same where an action is free, as a fraction of the value."""
-_PAIRS_PER_THREAD = 100_000
 
 
 class ModelEquation:
@@ -108,11 +107,9 @@ class ModelEquation:
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         source = self._cost if cost is None else np.repeat(cost, np.diff(self.first))
         both = np.column_stack([self.team.joined(part) for part in value])
-        chance, to, starts = self._jumps
         owner, out = self._graph.owner[self._pairs], np.empty(source.size)
-        parts = shares(source.size, min(self.threads, source.size // _PAIRS_PER_THREAD))
-        calls = [(chance, to, starts[s.start :], owner[s], source[s], both, out[s]) for s in parts]
-        in_threads(_kernels.advantages, calls)
+        arguments = *self._jumps, owner, source, both, out
+        in_parts(_kernels.advantages, arguments, source.size, self.threads)
         return out
 
     def generator(self, policy: np.ndarray) -> csr_array:

@@ -48,11 +48,13 @@ def advantages(
     cost: np.ndarray,
     value: np.ndarray,
     out: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
     """Set out = cost + sum of chance (V[to] - V[owner]), from value[node] = (high, low)."""
-    for pair in range(cost.size):
+    for pair in range(uint64(start), uint64(stop)):
         total, error, here = cost[pair], 0.0, uint64(owner[pair])
-        for entry in range(uint64(starts[pair]), uint64(starts[pair + 1])):
+        for entry in range(uint64(starts[pair]), uint64(starts[pair + uint64(1)])):
             there = uint64(to[entry])
             step, step_low = subtract(
                 value[there, 0], value[there, 1], value[here, 0], value[here, 1]
