@@ -114,11 +114,12 @@ class Iterate:
             return nearer
         return nearer.corrected(backend, min(max(0.2 / nearer.excess, _TIGHTEST), _LOOSEST))
 
-    def corrected(self, backend: Cascade, tolerance: float) -> "Iterate":
+    def corrected(self, backend: Cascade, tolerance: float, optional: bool = False) -> "Iterate":
         """Solve A correction = residual and add it, which takes plain floats to a wide value."""
         # Rounding noise on huge values would hide real residuals elsewhere from a norm.
         source = significant(self.residual, 1 / 256, self.accuracy)
-        value = self.value.plus(backend.solve(source, tolerance, optional=self.excess < _NEARLY))
+        optional |= self.excess < _NEARLY
+        value = self.value.plus(backend.solve(source, tolerance, optional))
         value.clear(self.equation.zeros(self.policy))
         return Iterate.at(self.equation, value, self.policy, sharp=self.sharp)
 

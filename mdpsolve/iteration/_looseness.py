@@ -3,7 +3,7 @@
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import Plan
 
-_LOOSEST = 1e-3
+_LOOSEST = 1e-2
 
 
 class Looseness:

@@ -131,6 +131,8 @@ class Plan:
     """The residual below which a value is good enough to improve the policy from."""
     start_is_safe: bool = True
     """Whether the equation's first policy is known to end soon enough to be evaluated."""
+    tries_mixing: bool = False
+    """Whether to try the `MIXED` policy first. If it ends soon enough, nothing is swept."""
     lower_bound: Callable[[np.ndarray], np.ndarray] | None = None
     """From a value near the optimum, proves one that is not above it. It may be -inf."""
 

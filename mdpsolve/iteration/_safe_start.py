@@ -17,12 +17,13 @@ from mdpsolve.errors import ConvergenceError
 from mdpsolve.iteration._howard import policy_iteration
 from mdpsolve.iteration._improvement import residual_of
 from mdpsolve.iteration._iterate import Iterate
-from mdpsolve.iteration._protocols import Equation, Plan
+from mdpsolve.iteration._protocols import MIXED, Equation, Plan
 from mdpsolve.iteration._variant import Variant
 from mdpsolve.numerics import Wide
 
 _HORIZONS = 10.0 ** np.arange(10, 27, 4)
 _ACCURACY, _MOST_ITERATIONS = 0.01, 2000
+_MIXED_RESIDUAL = 0.003
 
 
 def safe_start(
@@ -32,10 +33,9 @@ def safe_start(
 
     Also return a number of steps that every policy was shown to need from some state, or 0.
     """
-    equation, cost = start.equation, start.equation.least_cost
-    if equation.team.all(np.all((cost > 0) & (start.residual < cost / 2))):
-        return start, 0.0  # the policy costs at most twice the value
-    policy, least_steps = start.policy, 0.0
+    if _is_proved_safe(start):
+        return start, 0.0
+    equation, policy, least_steps = start.equation, start.policy, 0.0
     counting = replace(plan, sweeps_freely=True, trusted_residual=0.1)
     with suppress(ConvergenceError):  # the true iteration may still succeed, or will say why not
         for horizon in _HORIZONS:
@@ -50,6 +50,26 @@ def safe_start(
             policy = clock.policy
             least_steps = equation.team.largest(clock.value.high) / 2
     return _following(start, policy), least_steps
+
+
+def mixed_start(equation: Equation, plan: Plan) -> Iterate | None:
+    """Return the `MIXED` policy with its value, if a rough evaluation proves it safe."""
+    policy = np.full(equation.least_cost.size, MIXED, np.int32)
+    start = Iterate.at(equation, Wide.of(np.zeros(policy.size)), policy)
+    plan.backend.set_up(equation.generator(policy), 1.0)
+    with suppress(ConvergenceError):
+        for _ in range(2):
+            tolerance = _MIXED_RESIDUAL / max(equation.team.largest(start.residual), 1.0)
+            start = start.corrected(plan.backend, max(tolerance, 1e-10), optional=True)
+            if _is_proved_safe(start):
+                return start
+    return None
+
+
+def _is_proved_safe(iterate: Iterate) -> bool:
+    """Return whether the policy is shown to cost at most twice the value."""
+    cost = iterate.equation.least_cost
+    return iterate.equation.team.all(np.all((cost > 0) & (iterate.residual < cost / 2)))
 
 
 def _ends_in_time(clock: Iterate, horizon: float) -> bool:

@@ -1,7 +1,7 @@
 """The search for a proved optimum: start, iterate, bound the error, and go on if it is large."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mdpsolve.iteration._bracket import brackets
 from mdpsolve.iteration._howard import policy_iteration
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import Plan, Problem
-from mdpsolve.iteration._safe_start import safe_start
+from mdpsolve.iteration._safe_start import mixed_start, safe_start
 from mdpsolve.iteration._start import Observer, first_iterate
 from mdpsolve.iteration._step import Step, SweepStep
 from mdpsolve.numerics import EPS
@@ -44,6 +44,7 @@ class Search:
         self.has_choices = not problem.team.all(first is not None and first[-1] == first.size - 1)
         self.history: list[Step] = []
         self.bound, self.bound_covers_ties = np.inf, False
+        self.found_by_sweeps = False
         self.least_steps = 0.0
         """A number of steps that every policy is known to need from some state."""
         self.failure = ""
@@ -83,6 +84,9 @@ class Search:
 
     def _start(self, value: np.ndarray | None, policy: np.ndarray | None) -> None:
         plan = self.plan
+        if plan.tries_mixing and value is None and (mixed := mixed_start(self.problem, plan)):
+            self.last, self.plan = mixed, replace(plan, sweeper=None, sweeps_freely=False)
+            return
         self.last = start = first_iterate(self.problem, plan, value, policy, self._observe)
         if policy is None and self.has_choices and not plan.start_is_safe:
             self.last, self.least_steps = safe_start(

@@ -33,6 +33,8 @@ def first_iterate(
         value = np.zeros(equation.least_cost.size)
     start = Iterate.at(equation, Wide.of(value), policy)
     if swept and not plan.sweeps_freely:
+        if start.relative_defect > ROUGH:
+            return start
         # At strong force, sweeps get every digit at once. A result that names another method must
         # come from that method, so it is given their policy but only the leading digits.
         return Iterate.at(equation, Wide.of(_leading_digits(value)), start.policy)

@@ -15,6 +15,7 @@ from mdpsolve.iteration import MIXED, Iterate, error_by_costs
 from mdpsolve.lattice._advantages import CHUNK, advantages
 from mdpsolve.lattice._geometry import beyond, shifts_of, steps_of
 from mdpsolve.lattice._lattice import Lattice
+from mdpsolve.lattice._rates import bias_of, contrast_of, plain_rates
 from mdpsolve.lattice._regime import Regime
 from mdpsolve.lattice._stencil import Stencil, Stencils
 from mdpsolve.numerics import EPS, Wide, affine_size, all_below, in_parts, rescaled, rounding_bound
@@ -53,15 +54,15 @@ class LatticeEquation:
         # most n. So rates that are each off by one ulp change it by at most 2 n ulp.
         self.data_error = 2 * EPS * self.sites
 
-        w = rates.high
-        rate_exponent = math.frexp(self.team.largest(w))[1]
-        self.rates, low = (np.ldexp(part, -rate_exponent) for part in rates)
+        rate_exponent = math.frexp(self.team.max(rates.high.max()))[1]
+        self.rates, low = (part * 2.0**-rate_exponent for part in rates)
         flat = self.rates.reshape(self.actions, 2 * links.ndim, -1)
         self._flat_rates = flat if flat.shape[2] == links.size else flat.repeat(CHUNK, axis=2)
         self._low_rates = low.reshape(self.actions, -1)
         self._stencils = Stencils(block, links, self.rates, self.sites)
-        self.regime = Regime(bias, sum(lattice.shape), lattice.has_walls, lattice.is_tilted)
-        self._contrast = self.team.largest(1 - w.min(axis=0) / w.max(axis=0))
+        control = bias_of(plain_rates(lattice.law, lattice.force, links.ndim))
+        self.regime = Regime(bias, control, sum(lattice.shape), lattice.has_walls, lattice.is_tilted)
+        self._contrast = self.team.max(contrast_of(flat))
 
         slowness = slowness.ravel()
         least = -self.team.max(-np.min(slowness, where=self.free, initial=np.inf))
@@ -78,6 +79,14 @@ class LatticeEquation:
                 "the passage times lie outside the range of floating point; rescale the slowness"
             )
         return times.reshape(self.block.owned_shape)
+
+    @cached_property
+    def beside_targets(self) -> np.ndarray:
+        """With the halo, the mask of the sites that have a hop to a target."""
+        fixed, beside = self.links == 0, np.zeros(self.links.shape, bool)
+        for hop, step in enumerate(steps_of(fixed.ndim)):
+            beside |= beyond(fixed, step) & (self.links & 1 << hop > 0)
+        return beside
 
     @cached_property
     def hops_per_site(self) -> float:
@@ -119,7 +128,7 @@ class LatticeEquation:
         return np.moveaxis(self.block.without_halo(total), 0, -1).ravel()
 
     def generator(self, policy: np.ndarray, leak: float = 0.0) -> Stencil:
-        return self._stencils.of(policy, leak)
+        return Stencil(self._stencils, policy, leak)
 
     def zeros(self, policy: np.ndarray) -> np.ndarray:
         return self._fixed

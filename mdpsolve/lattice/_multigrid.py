@@ -1,125 +1,112 @@
-"""Aggregation multigrid on a lattice's own stencil, with no matrix but the coarsest.
+"""Aggregation multigrid on a lattice, with sites weighted by the time that is spent on them.
 
-A W-cycle gains about one digit, so it rarely needs a Krylov method around it. That holds while
-diffusion still matters across a coarsest square: beyond, the cycle diverges.
+A coarse equation is the sum of those of a piece's sites, each times its occupation under the
+policy. The coarse rates are then the true fluxes between pieces, whether a potential gathers the
+particle in wells or the control funnels it into streams. With equal weights the cycle diverges in
+both cases. The occupations come from one cycle on the transposed matrix, as in Horton and
+Leutenegger's multi-level method for Markov chains (1994).
 """
 
-import math
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
-from mdpsolve.errors import InputError
+from mdpsolve.iteration import MIXED
+from mdpsolve.lattice import _coarse_kernels as kernels
+from mdpsolve.lattice._coarse import coarse_system
 from mdpsolve.lattice._equation import LatticeEquation
-from mdpsolve.lattice._multigrid_kernels import STAGES, coarsen, restrict, smooth
+from mdpsolve.lattice._levels import finest_level, merged
+from mdpsolve.lattice._smoother import Smoother
 from mdpsolve.lattice._stencil import Stencil
-from mdpsolve.linear import REUSE, Direct, Krylov, Method
-from mdpsolve.numerics import in_wedges, shares
+from mdpsolve.lattice._stencil_solver import StencilSolver
+from mdpsolve.linear import REUSE, Method
+from mdpsolve.numerics import in_parts
 
-_COARSEST_SITES = 1000
-_COARSEST_PECLET = 0.85
-"""The most that the bias times the side of a coarsest square may be."""
-_SITES_PER_THREAD = 100_000
-_NONE = np.empty(0)
-
-
-def multigrid_methods(equation: LatticeEquation) -> list[Method]:
-    """Return plain cycles, and then BiCGStab around them, which removes a few slow modes."""
-    if equation.lattice.periodic or equation.lattice.ndim > 2:
-        raise InputError("backend 'multigrid' takes only a reflective 2-D lattice; use 'auto'")
-    size = max(levels_for(equation.sites, equation.regime.bias), 1), equation.threads
-    reuse = REUSE / 30  # the coarse levels are cheap to build again
-    return [
-        Method("multigrid", "multigrid", partial(Multigrid, *size), reuse),
-        Method("multigrid", "multigrid-bicgstab", partial(Accelerated, *size), reuse),
-    ]
+_SIDE = 4
+"""Sweeps on the lattice itself are so cheap that its squares can be larger than those above."""
+_SWEEPS, _TRANSPOSED_SWEEPS = 12, 4
+_MOST_REWEIGHTINGS, _SLIGHT, _GREAT = 4, 1.2, 4.5
+"""Changes in the logarithm of an occupation: one to ignore, and one after which to look again."""
 
 
-def gauss_seidel(equation: LatticeEquation) -> Method:
-    """Return BiCGStab around the smoother alone, which is enough to confirm what sweeps found."""
-    return Method("sweeps", "gauss-seidel", partial(Accelerated, 0, equation.threads))
+def multigrid_methods(equation: LatticeEquation) -> tuple[Method, Method]:
+    """Return the smoother alone, which is enough to confirm what sweeps found, and the cycle."""
+    smoother = cache(partial(Smoother, equation))  # both are built when they are first needed
+    coarsening = cache(lambda: Coarsening(equation, smoother()))
+
+    def alone(stencil: Stencil) -> StencilSolver:
+        return StencilSolver(smoother(), None, _SWEEPS, patience=0.05)
+
+    def cycles(stencil: Stencil) -> StencilSolver:
+        coarsening().set_up(stencil)
+        return StencilSolver(smoother(), coarsening().correction, _SWEEPS)
+
+    return Method("sweeps", "gauss-seidel", alone), Method("multigrid", "multigrid", cycles, REUSE / 30)
 
 
-def levels_for(sites: int, bias: float) -> int:
-    """Return how many times a lattice can usefully be coarsened."""
-    by_size = math.ceil(math.log(max(sites / _COARSEST_SITES, 2), 4))
-    return max(0, min(by_size, math.floor(math.log2(_COARSEST_PECLET / max(bias, 1e-9)))))
+class Coarsening:
+    """The passage between the lattice and the first coarse level."""
 
+    def __init__(self, equation: LatticeEquation, fine: Smoother) -> None:
+        self._fine, self._threads, hops = fine, equation.threads, len(fine.rate)
+        self._team = equation.team
+        level, sites = finest_level(equation.block, equation.links)
+        entry, conductance = fine.board.entries(sites).astype(np.int32), None
+        if equation.lattice.barriers is not None:
+            fine.take(equation.generator(np.full(equation.free.size, MIXED, np.int32)))
+            conductance = fine.rate.reshape(hops, -1).T[entry].ravel()
+        merger = merged(level, conductance, _SIDE)
+        self._system = coarse_system(merger.coarse, merger.summed(conductance))
 
-class Multigrid:
-    """The `Solver` that cycles over `levels` coarse stencils. With none, it is Gauss-Seidel."""
+        pieces, piece = merger.coarse.sites, merger.site[: sites.size]
+        self._piece = np.full(fine.wait.size, pieces, np.int32)
+        self._piece[entry] = piece
+        crossing = np.flatnonzero(merger.link < merger.coarse.to.size)
+        self._crossing = entry[crossing // hops], (crossing % hops).astype(np.int8), merger.link[crossing]
+        site, hop = np.divmod(np.flatnonzero(level.to == level.sites), hops)
+        exists = equation.links.ravel()[sites[site]] >> hop & 1 > 0
+        self._ending = entry[site[exists]], hop[exists].astype(np.int8), piece[site[exists]]
+        self._sizes = np.bincount(piece, minlength=pieces).astype(float)
+        self._ones, self._occupation = np.ones(fine.wait.shape), np.ones(fine.wait.size)
 
-    def __init__(self, levels: int, threads: int, stencil: Stencil) -> None:
-        self._threads, self._coarse = threads, []
-        for _ in range(levels):
-            shape = _coarse_shape(stencil)
-            table = np.zeros((shape[0] * shape[1], 6))
-            coarsen(stencil.shape, stencil.table, stencil.kind, table)
-            self._coarse.append(stencil := Stencil(shape, table))
-        if levels:
-            self._inverse = Direct(stencil).inverse
-
-    def solve(
-        self, matrix: Stencil, rhs: np.ndarray, tolerance: float, limit: int
-    ) -> tuple[np.ndarray, int, float]:
-        """Cycle until the tolerance is met, or the residual stops falling."""
-        value, start = _zeros(matrix), float(np.linalg.norm(rhs)) or 1.0
-        restricted = _restricted(matrix, rhs) if self._coarse else _NONE
-        norms = [np.inf]
-        for _ in range(limit):
-            correction = self._cycle(0, restricted) if self._coarse else _NONE
-            restricted.fill(0)
-            norms.append(self._smooth(matrix, value, rhs, correction, restricted) / start)
-            if norms[-1] <= tolerance or not norms[-1] < 0.8 * norms[max(len(norms) - 3, 0)]:
+    @np.errstate(all="ignore")  # an overflow shows as a stall, and another method follows
+    def set_up(self, stencil: Stencil) -> None:
+        """Find a policy's occupations, starting from the last ones, and sum its rates with them."""
+        self._fine.take(stencil)
+        leak = stencil.leak
+        for _ in range(_MOST_REWEIGHTINGS):
+            self._sum_rates(leak)
+            factor = np.abs(self._system.solve(self._sizes, transposed=True))
+            spread = self._team.largest(np.log(factor[: self._sizes.size]))
+            if spread < _SLIGHT:
+                return
+            occupation = self._prolonged(factor) * self._occupation.reshape(2, -1)
+            self._fine.sweep(self._ones, occupation, _TRANSPOSED_SWEEPS, transposed=True)
+            self._occupation = occupation.ravel()
+            if spread < _GREAT:
                 break
-        return value[matrix.shape[1] : -matrix.shape[1]], len(norms) - 1, norms[-1]
+        self._sum_rates(leak)
 
-    def _cycle(self, depth: int, source: np.ndarray) -> np.ndarray:
-        """Solve roughly on a coarse level, with two corrections from the next."""
-        stencil = self._coarse[depth]
-        value, nx = _zeros(stencil), stencil.shape[1]
-        if depth == len(self._coarse) - 1:
-            value[nx:-nx] = self._inverse(source)
-            return value
-        restricted = _restricted(stencil, source)
-        correction = self._cycle(depth + 1, restricted)
-        restricted.fill(0)
-        self._smooth(stencil, value, source, correction, restricted)
-        self._smooth(stencil, value, source, self._cycle(depth + 1, restricted), _NONE)
-        return value
+    def correction(self, residual: np.ndarray) -> np.ndarray:
+        """Return what the coarse levels make of a residual."""
+        return self._prolonged(self._system.solve(self._restricted(residual[: self._fine.colours].ravel())))
 
-    def _smooth(self, stencil: Stencil, value: np.ndarray, *fields: np.ndarray) -> float:
-        """Run the kernel of this name, and return the norm of the residual."""
-        ny, squares = stencil.shape[0], np.zeros(stencil.shape[0])
-        threads = min(self._threads, value.size // _SITES_PER_THREAD, ny // (4 * STAGES))
-        cuts = [part.start for part in shares(ny, threads)[1:]]
-        arguments = (stencil.shape, stencil.table, stencil.kind, value, *fields, squares)
-        in_wedges(smooth, arguments, 0, cuts, ny)
-        return math.sqrt(squares.sum())
+    def _sum_rates(self, leak: float) -> None:
+        level, wait = self._system.level, self._fine.wait.ravel()
+        flux, escape = np.zeros(level.to.size), np.zeros(level.sites)
+        rate = self._fine.rate.reshape(-1, wait.size)
+        kernels.add_fluxes(self._crossing, self._occupation, rate, flux)
+        kernels.add_fluxes(self._ending, self._occupation, rate, escape)
+        if leak:
+            escape += leak / (1 + leak) * self._restricted(1 / wait)
+        self._system.take(flux, escape, _SIDE)
 
+    def _restricted(self, fine: np.ndarray) -> np.ndarray:
+        coarse = np.zeros(self._sizes.size + 1)
+        kernels.restrict(self._piece, self._occupation, fine, coarse)
+        return coarse[:-1]
 
-class Accelerated(Multigrid):
-    """The `Solver` that takes those cycles as the preconditioner of BiCGStab."""
-
-    def solve(
-        self, matrix: Stencil, rhs: np.ndarray, tolerance: float, limit: int
-    ) -> tuple[np.ndarray, int, float]:
-        cycle = partial(super().solve, matrix, tolerance=0.0, limit=1)
-        if (once := cycle(rhs))[2] <= tolerance:
-            return once  # which spares assembling the matrix
-        krylov = Krylov(lambda vector: cycle(vector)[0], patience=0.4)
-        return krylov.solve(matrix, rhs, tolerance, limit)
-
-
-def _zeros(stencil: Stencil) -> np.ndarray:
-    return np.zeros((stencil.shape[0] + 2) * stencil.shape[1])
-
-
-def _coarse_shape(stencil: Stencil) -> tuple[int, int]:
-    return (stencil.shape[0] + 1) // 2, (stencil.shape[1] + 1) // 2
-
-
-def _restricted(stencil: Stencil, source: np.ndarray) -> np.ndarray:
-    restricted = np.zeros(math.prod(_coarse_shape(stencil)))
-    restrict(stencil.shape, source, restricted)
-    return restricted
+    def _prolonged(self, coarse: np.ndarray) -> np.ndarray:
+        x = np.empty(self._piece.size)
+        in_parts(kernels.prolong, (self._piece, coarse, x), x.size, self._threads)
+        return x.reshape(2, -1)

@@ -6,40 +6,34 @@ from mdpsolve.errors import InputError
 from mdpsolve.iteration import Plan
 from mdpsolve.lattice._equation import LatticeEquation
 from mdpsolve.lattice._lattice import Lattice
-from mdpsolve.lattice._multigrid import gauss_seidel, multigrid_methods
+from mdpsolve.lattice._multigrid import multigrid_methods
 from mdpsolve.lattice._spectral import diffusion_method, transforms_quickly
 from mdpsolve.lattice._sweeper import LatticeSweeper
 from mdpsolve.linear import (
-    AGGREGATION,
     Cascade,
     Method,
     Traits,
     factor_bytes,
     methods_of,
-    petsc_smoother,
+    has_petsc_preconditioner,
 )
 from mdpsolve.parallel import MpiTeam
 
 LATTICE_BACKENDS = ("multigrid", "spectral")
 """The back ends that work on the lattice's own structure."""
 
-_MAZE_HOPS = 2.85
+_MAZE_HOPS = 2.6
 """With fewer hops a site, a lattice has so few loops that its factors hardly fill in."""
 _CORRIDOR_HOPS = 2.05
 """With fewer still it has next to none, and sweeps would have to travel its whole length."""
-_SPECTRAL_BEST, _SPECTRAL_FAIR = 0.5, {2: 4.0, 3: 12.0}
-"""The Péclet numbers up to which free diffusion is the best preconditioner, and a fair one.
-
-That depends on the dimension. In three, a particle takes long to find a target that it is near,
-which slows sweeps down but not this method.
-"""
-_SPECTRAL_TARGETS = 16
-_MULTIGRID_BIAS = 0.053
-"""The bias up to which multigrid cycles beat sweeps: it allows four coarse levels."""
-_SWEEPS_START, _SWEEPS_FINISH = {2: 0.011, 3: 0.04}, {2: 0.022, 3: 0.04}
-"""The biases above which sweeps beat algebraic multigrid to a first policy, and to the answer."""
-_DIRECT_SITES, _DIRECT_SECTION, _DIRECT_WIDTH = 10_000, 150, 32
-"""A factorisation beats algebraic multigrid within the first two, or on a strip of that width."""
+_SPECTRAL_PECLET, _SPECTRAL_TARGETS = 0.5, 16
+"""Up to these, free diffusion is the best preconditioner."""
+_SWEEPS_START = {2: 0.011, 3: 0.04}
+"""The bias, by dimension, above which sweeps beat algebraic multigrid to a first policy."""
+_SWEEPS_HELP, _SWEEPS_WIN = 0.05, 0.17
+"""The biases of the control above which sweeps beat multigrid to a policy, and to the answer."""
+_DIRECT_SITES, _DIRECT_WIDTH = 2500, 8
+"""A factorisation beats multigrid up to that many sites, or on a strip of that width."""
 
 
 def plan_for(
@@ -49,54 +43,51 @@ def plan_for(
 
     Unless `on_stencil`, its methods take any sparse matrix of the kind, such as a transpose.
     """
-    regime, lattice = equation.regime, equation.lattice
-    on_stencil &= lattice.ndim == 2 and not lattice.periodic
+    regime = equation.regime
     name = _fastest(equation, on_stencil) if asked == "auto" else asked
     # An old preconditioner misjudges the drift, which adds up across the lattice.
     sensitivity = regime.bias * math.sqrt(equation.sites)
     backend = Cascade(_methods(name, equation, on_stencil), sensitivity, equation.team)
 
-    evaluations_are_cheap = (name == "multigrid" and regime.bias < _MULTIGRID_BIAS) or (
+    evaluations_are_cheap = (name == "multigrid" and regime.control < _SWEEPS_HELP) or (
         name == "direct" and equation.hops_per_site < _CORRIDOR_HOPS and not regime.flowing
     )
+    skips_sweeps = evaluations_are_cheap and not few_evaluations
     sweeper = None
-    if _sweeps_help(equation) and (few_evaluations or not evaluations_are_cheap):
-        sweeper = LatticeSweeper(equation, _sweeps_start(equation), _sweeps_finish(equation))
-    freely = sweeper is not None and (few_evaluations or asked in ("auto", "sweeps"))
-    trusted_residual = math.inf if regime.diffusive else 0.1
-    return Plan(backend, sweeper, freely, trusted_residual, start_is_safe=not regime.flow_matters)
+    if _sweeps_help(equation) and (regime.flowing or not skips_sweeps):
+        sweeper = LatticeSweeper(equation, _sweeps_start(equation), regime.control > _SWEEPS_HELP)
+    return Plan(
+        backend,
+        sweeper,
+        sweeps_freely=sweeper is not None and (few_evaluations or name == "sweeps" or (asked == "auto" and name != "multigrid")),
+        trusted_residual=math.inf if regime.diffusive else 0.1,
+        start_is_safe=not regime.flow_matters,
+        tries_mixing=skips_sweeps and sweeper is not None,
+    )
 
 
 def _fastest(equation: LatticeEquation, on_stencil: bool) -> str:
     """Return the back end that `auto` stands for: that of the first row that matches."""
     lattice, regime = equation.lattice, equation.regime
-    if isinstance(equation.team, MpiTeam):
-        return "sweeps" if _sweeps_finish(equation) else "petsc"
-
+    is_alone = not isinstance(equation.team, MpiTeam)
     is_even = not lattice.has_walls and lattice.barriers is None
     transforms = is_even and len(lattice.targets) <= _SPECTRAL_TARGETS
-    # A coarse square would join the two sides of a wall, or two lattices of a stack.
-    coarsens = on_stencil and is_even and equation.sites == lattice.sites
-    drifts_little = regime.bias < _MULTIGRID_BIAS and not regime.flow_matters
 
-    if equation.hops_per_site < _MAZE_HOPS:
+    if not is_alone and has_petsc_preconditioner():
+        return "petsc"
+    if is_alone and equation.hops_per_site < _MAZE_HOPS:
         return "direct"
-    if transforms and regime.peclet < _SPECTRAL_BEST and transforms_quickly(lattice.shape):
+    if is_alone and transforms and regime.peclet < _SPECTRAL_PECLET and transforms_quickly(lattice.shape):
         return "spectral"
-    if coarsens and drifts_little:
-        return "multigrid"
-    if transforms and regime.peclet < _SPECTRAL_FAIR[lattice.ndim]:
-        return "spectral"
-    if _sweeps_finish(equation):
+    if on_stencil and _sweeps_start(equation) and regime.control > _SWEEPS_WIN:
         return "sweeps"
-    if _factorises_cheaply(lattice):
+    if is_alone and _factorises_cheaply(lattice):
         return "direct"
-    return "amg"
+    return "multigrid" if on_stencil else "amg"
 
 
 def _factorises_cheaply(lattice: Lattice) -> bool:
-    cross_section = lattice.sites // max(lattice.shape)
-    return cross_section <= (_DIRECT_SECTION if lattice.sites <= _DIRECT_SITES else _DIRECT_WIDTH)
+    return lattice.sites <= _DIRECT_SITES or lattice.sites // max(lattice.shape) <= _DIRECT_WIDTH
 
 
 def _sweeps_help(equation: LatticeEquation) -> bool:
@@ -104,37 +95,31 @@ def _sweeps_help(equation: LatticeEquation) -> bool:
 
 
 def _sweeps_start(equation: LatticeEquation) -> bool:
-    regime, ndim = equation.regime, equation.lattice.ndim
-    drifts = regime.bias > _SWEEPS_START[ndim] and regime.peclet > _SPECTRAL_FAIR[ndim]
+    regime = equation.regime
+    drifts = regime.bias > _SWEEPS_START[equation.lattice.ndim] and regime.peclet > 4
     return _sweeps_help(equation) and (drifts or regime.flowing)
-
-
-def _sweeps_finish(equation: LatticeEquation) -> bool:
-    return _sweeps_start(equation) and equation.regime.bias > _SWEEPS_FINISH[equation.lattice.ndim]
 
 
 def _methods(name: str, equation: LatticeEquation, on_stencil: bool) -> list[Method]:
     """Return the methods of a back end, followed by sturdier ones to fall back on."""
-    team, traits = (
-        equation.team,
-        Traits(equation.regime.bias, equation.team, planar=equation.lattice.ndim == 2),
-    )
-    if isinstance(team, MpiTeam):
-        return (petsc_smoother(team) if name == "sweeps" else []) + methods_of("petsc", traits)
-    direct = methods_of("direct", traits)
-    sturdy = direct if _factorises_cheaply(equation.lattice) else methods_of("amg", traits) + direct
+    traits = Traits(equation.regime.bias, equation.team, planar=equation.lattice.ndim == 2)
+    if isinstance(equation.team, MpiTeam):
+        last = sturdy = methods_of("petsc", traits)
+    else:
+        last = methods_of("direct", traits)
+        sturdy = last if _factorises_cheaply(equation.lattice) else methods_of("amg", traits) + last
     match name:
-        case "direct":
-            return direct
+        case "direct" | "petsc":
+            return last
         case "spectral":
-            return [diffusion_method(equation), *sturdy]
+            return [diffusion_method(equation, on_stencil), *sturdy]
         case "multigrid":
-            return [*multigrid_methods(equation), *sturdy]
+            return [multigrid_methods(equation)[1], *sturdy]
         case "sweeps":
-            return [gauss_seidel(equation) if on_stencil else AGGREGATION, *sturdy]
+            return [*multigrid_methods(equation), *sturdy]
         case "krylov":
             raise InputError("backend 'krylov' needs an MDP; use 'auto' for a Gridworld")
-    return methods_of(name, traits) + direct
+    return methods_of(name, traits) + last
 
 
 def lattice_bytes(backend: str, lattice: Lattice) -> float:

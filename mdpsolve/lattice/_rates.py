@@ -9,9 +9,10 @@ import numpy as np
 from mdpsolve import checks
 from mdpsolve.errors import InputError
 from mdpsolve.lattice._geometry import steps_of
-from mdpsolve.numerics import Wide
+from mdpsolve.numerics import Wide, compiled_loosely
 
 _SMALLEST, _LARGEST = 1e-150, 1e150
+_SITES_AT_ONCE = 4096
 
 Function = Callable[[np.ndarray], np.ndarray]
 
@@ -23,6 +24,8 @@ class RateLaw(NamedTuple):
     rate: Function
     takes_decimals: bool = False
     """Whether `rate` also works on an array of Decimals, which gives digits beyond a float's."""
+    is_exponential: bool = False
+    """Whether w(u + v) = w(u) w(v), so that a site multiplies the rates of all actions alike."""
 
 
 def _arrhenius(u: np.ndarray) -> np.ndarray:
@@ -40,7 +43,7 @@ def _glauber(u: np.ndarray) -> np.ndarray:
 _LAWS = {
     law.name: law
     for law in (
-        RateLaw("arrhenius", _arrhenius, takes_decimals=True),
+        RateLaw("arrhenius", _arrhenius, takes_decimals=True, is_exponential=True),
         RateLaw("linear", _linear, takes_decimals=True),
         RateLaw("glauber", _glauber, takes_decimals=True),
     )
@@ -59,16 +62,37 @@ def hop_rates(law: RateLaw, force: float, ndim: int, push: np.ndarray | None = N
 
     Without one, the axes of the sites have length one. Those of the low parts always do.
     """
-    steps = steps_of(ndim)
-    alignment = (steps @ steps.T).reshape(2 * ndim, 2 * ndim, *[1] * ndim)
-    rates = checked_rates(law, force * alignment + (0 if push is None else push))
-    if push is not None or not law.takes_decimals:
+    alignment = _alignment(ndim)
+    if push is not None:
+        return Wide(_pushed(law, force * alignment, push), np.zeros(alignment.shape))
+    rates = plain_rates(law, force, ndim)
+    if not law.takes_decimals:
         return Wide(rates, np.zeros(alignment.shape))
     # The digits beyond a float's keep actions apart at very weak force.
     with localcontext(Context(prec=40)):
         exact = law.rate(np.array([Decimal(force * sign) for sign in (0, 1, -1)]))[alignment]
         error = exact - np.frompyfunc(Decimal, 1, 1)(rates)
     return Wide(rates, error.astype(float))
+
+
+def plain_rates(law: RateLaw, force: float, ndim: int) -> np.ndarray:
+    """Return the leading digits of `hop_rates` where nothing else pushes."""
+    return checked_rates(law, force * _alignment(ndim))
+
+
+def _pushed(law: RateLaw, control: np.ndarray, push: np.ndarray) -> np.ndarray:
+    """Apply the law to a few sites at a time, so that its temporaries stay in the cache."""
+    rates, control = np.empty((len(control), *push.shape)), control.reshape(*control.shape[:2], 1)
+    flat, push = rates.reshape(*control.shape[:2], -1), push.reshape(len(push), -1)
+    for start in range(0, push.shape[1], _SITES_AT_ONCE):
+        sites = slice(start, start + _SITES_AT_ONCE)
+        flat[..., sites] = checked_rates(law, control + push[:, sites])
+    return rates
+
+
+def _alignment(ndim: int) -> np.ndarray:
+    steps = steps_of(ndim)
+    return (steps @ steps.T).reshape(2 * ndim, 2 * ndim, *[1] * ndim)
 
 
 def behind_barriers(rates: Wide, barrier: np.ndarray) -> Wide:
@@ -85,10 +109,33 @@ def behind_barriers(rates: Wide, barrier: np.ndarray) -> Wide:
 
 def bias_of(rates: np.ndarray) -> float:
     """Return the largest mean displacement per hop, of any action on any site."""
-    drift = np.sqrt(
-        np.square((rates[:, ::2] - rates[:, 1::2]) / rates.sum(axis=1)[:, None]).sum(axis=1)
-    )
-    return float(drift.max())
+    return float(np.sqrt(_largest_squared_drift(rates.reshape(*rates.shape[:2], -1))))
+
+
+@compiled_loosely
+def _largest_squared_drift(rates: np.ndarray) -> float:
+    largest = 0.0
+    for w in rates:
+        for s in range(w.shape[1]):
+            total, squared = 0.0, 0.0
+            for hop in range(0, len(w), 2):
+                total += w[hop, s] + w[hop + 1, s]
+                squared += (w[hop, s] - w[hop + 1, s]) ** 2
+            largest = max(largest, squared / total**2)
+    return largest
+
+
+@compiled_loosely
+def contrast_of(rates: np.ndarray) -> float:
+    """Return the most by which one action lowers another's rate in [action, hop, site], relatively."""
+    lowest = 1.0
+    for hop in range(rates.shape[1]):
+        for s in range(rates.shape[2]):
+            least = most = rates[0, hop, s]
+            for action in range(1, len(rates)):
+                least, most = min(least, rates[action, hop, s]), max(most, rates[action, hop, s])
+            lowest = min(lowest, least / most)
+    return 1 - lowest
 
 
 def checked_rates(law: RateLaw, along: np.ndarray) -> np.ndarray:
@@ -97,8 +144,8 @@ def checked_rates(law: RateLaw, along: np.ndarray) -> np.ndarray:
         rates = checks.real_array("the result of rate_law", law.rate(along.copy()))
     if rates.shape != along.shape:
         raise InputError("rate_law must be vectorised: one rate for each force in an array")
-    if (bad := ~((rates >= _SMALLEST) & (rates <= _LARGEST))).any():
-        where = checks.first_true(bad)
+    if not _SMALLEST <= rates.min() <= rates.max() <= _LARGEST:
+        where = checks.first_true(~((rates >= _SMALLEST) & (rates <= _LARGEST)))
         raise InputError(
             f"rate_law {law.name!r} gives the rate {rates[where]:g} at a force of {along[where]:g} "
             f"along a hop; rates must be positive, from {_SMALLEST:g} to {_LARGEST:g}"

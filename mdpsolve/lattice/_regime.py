@@ -9,6 +9,8 @@ class Regime:
 
     bias: float
     """The largest mean displacement per hop: force / 4 at weak force, and 1 at strong."""
+    control: float
+    """The same without a flow or a potential."""
     sides: int
     """The sum of the sides, which bounds the length of a shortest path unless there are walls."""
     has_walls: bool

@@ -8,14 +8,16 @@ import scipy  # which loads scipy.fft only when it is used
 
 from mdpsolve.errors import InputError
 from mdpsolve.lattice._equation import LatticeEquation
-from mdpsolve.linear import REUSE, Krylov, Method
+from mdpsolve.lattice._smoother import Smoother
+from mdpsolve.lattice._stencil_solver import StencilSolver
+from mdpsolve.linear import REUSE, Krylov, Method, Solver
 
 _MAX_TARGETS = 256
 _DENSE_SIDE = {2: 160, 3: 256}
 """Up to this side, by dimension, a product with the matrix of cosines beats the transform."""
 
 
-def diffusion_method(equation: LatticeEquation) -> Method:
+def diffusion_method(equation: LatticeEquation, on_stencil: bool) -> Method:
     """Return the method of the back end `spectral`, which is the same for every policy."""
     lattice = equation.lattice
     if lattice.has_walls or len(lattice.targets) > _MAX_TARGETS:
@@ -26,7 +28,12 @@ def diffusion_method(equation: LatticeEquation) -> Method:
     inverse = FreeDiffusion(
         lattice.shape, lattice.targets, lattice.periodic, rate, equation.threads
     )
-    return Method("spectral", "diffusion", lambda matrix: Krylov(inverse, patience=2), REUSE)
+    solver: Solver = Krylov(inverse, patience=2)
+    if on_stencil:
+        smoother, extend = Smoother(equation), equation.block.extend
+        board = smoother.board
+        solver = StencilSolver(smoother, lambda b: board.split(extend(inverse(board.join(b)))), 1, 2)
+    return Method("spectral", "diffusion", lambda matrix: solver, REUSE)
 
 
 def transforms_quickly(shape: tuple[int, ...]) -> bool:

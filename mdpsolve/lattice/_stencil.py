@@ -1,7 +1,5 @@
 """A policy's generator as a stencil, assembled into a sparse matrix only on demand."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,17 +27,11 @@ class Numbering(NamedTuple):
 
 @dataclass(frozen=True)
 class Stencil:
-    """Site s has the rates `table[kind[s]]`, or with no `kind` those of `table[s]`.
+    """The `Generator` of a policy on a block."""
 
-    A row of the table has the rate of each hop, the total rate, and its inverse. It is all zeros
-    where the value is fixed at 0. Without a `numbering`, the sites are the whole system.
-    """
-
-    shape: tuple[int, ...]
-    table: np.ndarray
-    kind: np.ndarray | None = None
-    numbering: Callable[[], Numbering] | None = None
-    leak: float = 0.0
+    family: "Stencils"
+    policy: np.ndarray
+    leak: float
     """The rate of ending without a hop, as a fraction of the rate of hopping."""
 
     def tocsr(self) -> csr_array:
@@ -52,16 +44,18 @@ class Stencil:
 
     def leaving(self) -> np.ndarray:
         """Return the total rate of each site."""
-        return self.table[slice(None) if self.kind is None else self.kind, -2]
+        table, kind = self._rates
+        return table[slice(None) if kind is None else kind, -1]
+
+    @cached_property
+    def _rates(self) -> tuple[np.ndarray, np.ndarray | None]:
+        return self.family.rates_of(self.policy, self.leak)
 
     @cached_property
     def _assembled(self) -> Assembled:
-        sites, size = math.prod(self.shape), math.prod(self.shape) * (2 * len(self.shape) + 1)
-        if self.numbering is None:
-            number, width = _numbered(self.leaving() > 0).reshape(self.shape), sites
-            inner = tuple(slice(0, side) for side in self.shape)
-        else:
-            number, inner, width = self.numbering()
+        sites, shape = self.policy.size, self.family.shape
+        size = sites * (2 * len(shape) + 1)
+        number, inner, width = self.family.numbering
         first_column = slice(inner[-1].start, inner[-1].start + 1)
         lines = np.ravel_multi_index(np.ogrid[(*inner[:-1], first_column)], number.shape).ravel()
         # The site itself stands in the table's next column, as a hop that leads nowhere.
@@ -70,8 +64,7 @@ class Stencil:
         data, columns = np.empty(size), np.empty(size, number.dtype)
         starts, escape = np.zeros(sites + 1, number.dtype), np.empty(sites)
         _assemble(
-            self.table,
-            self.kind,
+            *self._rates,
             number.ravel(),
             lines,
             tuple(sorted(shifts)),
@@ -84,7 +77,7 @@ class Stencil:
         if self.leak:
             escape += self.leak / (1 + self.leak) * self.leaving()
         matrix = csr_array((data[: starts[-1]], columns[: starts[-1]], starts), (sites, width))
-        if number.shape != self.shape:  # neighbours across a seam come out of order, or twice
+        if number.shape != shape:  # neighbours across a seam come out of order, or twice
             matrix.sum_duplicates()
         return Assembled(matrix, escape)
 
@@ -94,15 +87,18 @@ class Stencils:
 
     def __init__(self, block: Block, links: np.ndarray, rates: np.ndarray, sites: int) -> None:
         self._block, self._sites, self._links = block, sites, links[block.inner].ravel()
-        self._rates, self._table = rates, None
+        self.shape, self._rates, self._table = block.owned_shape, rates, None
         self._hops = hops = rates.shape[1]
         if rates[0, 0].size == 1:  # one row for each action with each set of links
             rows = np.arange(MIXED << hops, len(rates) << hops, dtype=np.int32)
             actions, sets = rows >> hops, (rows % (1 << hops)).astype(np.uint8)
             self._table = _table_of(actions, sets, rates.reshape(-1, hops, 1))
 
-    def of(self, policy: np.ndarray, leak: float) -> Stencil:
-        """Return the generator of a policy, for a process that may `leak` away."""
+    def rates_of(self, policy: np.ndarray, leak: float) -> tuple[np.ndarray, np.ndarray | None]:
+        """Return a table and each site's row in it, or None for that if row s is that of site s.
+
+        A row has the rate of each hop and the total rate. It is all zeros where the value is fixed.
+        """
         table, kind = self._table, None
         if table is None:
             rates = self._block.without_halo(self._rates).reshape(len(self._rates), self._hops, -1)
@@ -111,17 +107,18 @@ class Stencils:
             shifted = policy.astype(np.min_scalar_type(len(table))) + 1  # MIXED wraps round to 0
             kind = shifted * (1 << self._hops) + self._links
         if leak:
-            table = table * [*[1] * self._hops, 1 + leak, 1 / (1 + leak)]
-        return Stencil(self._block.owned_shape, table, kind, lambda: self._numbering, leak)
+            table = table * [*[1] * self._hops, 1 + leak]
+        return table, kind
 
     @cached_property
-    def _numbering(self) -> Numbering:
+    def numbering(self) -> Numbering:
+        """Where the sites stand in the whole system."""
         block = self._block
         number = block.extend(_numbered(self._links != 0, block.first_site, self._sites))
         return Numbering(number, block.inner, self._sites)
 
 
-def _numbered(free: np.ndarray, first: int = 0, columns: int = 0) -> np.ndarray:
+def _numbered(free: np.ndarray, first: int, columns: int) -> np.ndarray:
     """Number sites from `first` among `columns`, complementing those that are not `free`."""
     dtype: type[np.signedinteger] = np.int32 if 7 * max(columns, free.size) < 2**31 else np.int64
     numbers = np.arange(first, first + free.size, dtype=dtype)
@@ -129,7 +126,7 @@ def _numbered(free: np.ndarray, first: int = 0, columns: int = 0) -> np.ndarray:
 
 
 @compiled
-def row_of(kind: np.ndarray | None, site: int) -> Index:
+def _row_of(kind: np.ndarray | None, site: int) -> Index:
     """Return a site's row in the table."""
     if kind is None:
         return uint64(site)
@@ -143,7 +140,7 @@ def _table_of(actions: np.ndarray, links: np.ndarray, rates: np.ndarray) -> np.n
     `rates[action, hop, row]` may have one row, which then stands for all.
     """
     hops = rates.shape[1]
-    table = np.zeros((actions.size, hops + 2))
+    table = np.zeros((actions.size, hops + 1))
     for row in range(actions.size):
         at = row if rates.shape[2] > 1 else 0
         for hop in range(hops):
@@ -151,7 +148,6 @@ def _table_of(actions: np.ndarray, links: np.ndarray, rates: np.ndarray) -> np.n
                 choices = rates[:, hop, at]
                 table[row, hop] = choices[actions[row]] if actions[row] >= 0 else choices.mean()
                 table[row, hops] += table[row, hop]
-        table[row, hops + 1] = 1 / table[row, hops] if links[row] else 0.0
     return table
 
 
@@ -176,7 +172,7 @@ def _assemble(
     for line in range(lines.size):
         for x in range(nx):
             site, here = uint64(line * nx + x), lines[line] + x
-            row, ending = row_of(kind, site), 0.0
+            row, ending = _row_of(kind, site), 0.0
             for place in range(len(order)):
                 hop = order[place]
                 rate = table[row, uint64(hop)]

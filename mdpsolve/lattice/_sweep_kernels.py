@@ -1,9 +1,6 @@
-"""Compiled red-black Bellman sweeps.
+"""Compiled red-black Bellman sweeps, on the fields of a `Checkerboard`.
 
-Rows and planes are padded to odd lengths, so the parity of a site's flat index is its colour on a
-checkerboard. Each colour is stored as its own array, which makes half a sweep one loop of unit
-stride that the compiler vectorises. `row` and `plane` are half the strides of y and z. On a plane
-lattice `plane` is None, and the compiler drops every term of z.
+On a plane lattice `plane` is None, and the compiler drops every term of z.
 """
 
 from functools import partial
@@ -13,7 +10,7 @@ from numba import uint64
 
 from mdpsolve.numerics import Index, compiled, compiled_loosely, use_widest_vectors
 
-Uniform = tuple[float, float, float, float]
+Roles = tuple[float, float, float, float]
 """The rates along, against and across an action, and the step."""
 Pair = tuple[float, float]
 Changes = tuple[Pair, Pair, Pair]
@@ -26,8 +23,11 @@ def sweep_runs(
     cost: np.ndarray | None,
     gaps: np.ndarray | None,
     links: np.ndarray,
-    uniform: Uniform,
-    varying: np.ndarray | None,
+    roles: Roles,
+    shared: np.ndarray | None,
+    separate: np.ndarray | None,
+    steps: np.ndarray | None,
+    damping: float,
     ceiling: float,
     row: int,
     plane: int | None,
@@ -35,11 +35,12 @@ def sweep_runs(
     levels: int,
     span: tuple[int, int, int, int],
 ) -> None:
-    """Take `levels` half sweeps of T += min of step (cost + drift) on the index ranges `runs`.
+    """Take `levels` half sweeps of T += damping min of step (cost + drift) on the index ranges `runs`.
 
     Each half sweep follows one row or plane behind the one before, so all find their data in the
-    cache. `span` is that of `in_wedges`. The rates are `uniform`, or `varying[colour, action]`: one
-    for each hop, and the step. With no `cost`, `gaps[colour, action]` has one per action.
+    cache. `span` is that of `in_wedges`. A rate is that of its role, times that of the site in
+    [colour, action, hop, index] of `shared`, which has one action, or of `separate`. Either comes
+    with steps[colour, action, index]. With no `cost`, `gaps[colour, action]` has one per action.
     """
     use_widest_vectors()  # type: ignore[call-arg]
     start, stop, d_start, d_stop = span
@@ -59,16 +60,18 @@ def sweep_runs(
                     i = uint64(begin) + uint64(k)
                     d = _changes(value, links[own, i], own, i, row, plane)
                     if gaps is not None:
-                        value[own, i] += _best_step(uniform, varying, 0.0, gaps, own, i, d, plane)
+                        step = _best_step(roles, shared, separate, steps, 0.0, gaps, own, i, d, plane)
+                        value[own, i] += damping * step
                     if cost is not None:
-                        if varying is None:
-                            step = uniform[3] * (cost[own, i] + _least_isotropic(uniform, d, plane))
+                        if steps is None:
+                            step = roles[3] * (cost[own, i] + _least_isotropic(roles, d, plane))
                         else:
                             step = _best_step(
-                                uniform, varying, cost[own, i], None, own, i, d, plane
+                                roles, shared, separate, steps, cost[own, i], None, own, i, d, plane
                             )
                         # To overshoot below every neighbour would dig a pit that is slow to fill.
-                        value[own, i] = min(value[own, i] + max(step, _least(d, plane)), ceiling)
+                        step = max(damping * step, _least(d, plane))
+                        value[own, i] = min(value[own, i] + step, ceiling)
 
 
 @compiled_loosely
@@ -99,9 +102,9 @@ def _least(d: Changes, plane: int | None) -> float:
 
 
 @compiled_loosely
-def _least_isotropic(uniform: Uniform, d: Changes, plane: int | None) -> float:
+def _least_isotropic(roles: Roles, d: Changes, plane: int | None) -> float:
     """Return the least drift of any action. On each axis, the larger rate takes the lower side."""
-    large, small, across = max(uniform[:2]), min(uniform[:2]), uniform[2]
+    large, small, across = max(roles[:2]), min(roles[:2]), roles[2]
     (x0, x1), (y0, y1), (z0, z1) = d
     x = across * (y0 + y1) + large * min(x0, x1) + small * max(x0, x1)
     y = across * (x0 + x1) + large * min(y0, y1) + small * max(y0, y1)
@@ -113,8 +116,10 @@ def _least_isotropic(uniform: Uniform, d: Changes, plane: int | None) -> float:
 
 @partial(compiled, fastmath=True, forceinline=True)
 def _best_step(
-    uniform: Uniform,
-    w: np.ndarray | None,
+    roles: Roles,
+    shared: np.ndarray | None,
+    separate: np.ndarray | None,
+    steps: np.ndarray | None,
     cost: float,
     gaps: np.ndarray | None,
     own: Index,
@@ -124,26 +129,28 @@ def _best_step(
 ) -> float:
     """Return the least of step (cost + gap + drift) over the actions, spelt out to vectorise."""
     x = min(
-        _step(uniform, w, cost, gaps, own, 0, i, d, plane),
-        _step(uniform, w, cost, gaps, own, 1, i, d, plane),
+        _step(roles, shared, separate, steps, cost, gaps, own, 0, i, d, plane),
+        _step(roles, shared, separate, steps, cost, gaps, own, 1, i, d, plane),
     )
     y = min(
-        _step(uniform, w, cost, gaps, own, 2, i, d, plane),
-        _step(uniform, w, cost, gaps, own, 3, i, d, plane),
+        _step(roles, shared, separate, steps, cost, gaps, own, 2, i, d, plane),
+        _step(roles, shared, separate, steps, cost, gaps, own, 3, i, d, plane),
     )
     if plane is None:
         return min(x, y)
     z = min(
-        _step(uniform, w, cost, gaps, own, 4, i, d, plane),
-        _step(uniform, w, cost, gaps, own, 5, i, d, plane),
+        _step(roles, shared, separate, steps, cost, gaps, own, 4, i, d, plane),
+        _step(roles, shared, separate, steps, cost, gaps, own, 5, i, d, plane),
     )
     return min(min(x, y), z)
 
 
 @partial(compiled, fastmath=True, forceinline=True)
 def _step(
-    uniform: Uniform,
-    w: np.ndarray | None,
+    roles: Roles,
+    shared: np.ndarray | None,
+    separate: np.ndarray | None,
+    steps: np.ndarray | None,
     cost: float,
     gaps: np.ndarray | None,
     own: Index,
@@ -153,37 +160,29 @@ def _step(
     plane: int | None,
 ) -> float:
     total = cost if gaps is None else gaps[own, action, i]
-    total += _drift(uniform, w, own, action, 0, i, d[0]) + _drift(
-        uniform, w, own, action, 2, i, d[1]
-    )
+    total += _drift(roles, shared, separate, own, action, 0, i, d[0])
+    total += _drift(roles, shared, separate, own, action, 2, i, d[1])
     if plane is not None:
-        total += _drift(uniform, w, own, action, 4, i, d[2])
-    return total * (uniform[3] if w is None else w[own, action, 4 if plane is None else 6, i])
+        total += _drift(roles, shared, separate, own, action, 4, i, d[2])
+    return total * (roles[3] if steps is None else steps[own, action, i])
 
 
 @partial(compiled, fastmath=True, forceinline=True)
 def _drift(
-    uniform: Uniform, w: np.ndarray | None, own: Index, action: int, hop: int, i: Index, d: Pair
+    roles: Roles,
+    shared: np.ndarray | None,
+    separate: np.ndarray | None,
+    own: Index,
+    action: int,
+    hop: int,
+    i: Index,
+    d: Pair,
 ) -> float:
     """Return an action's drift along the axis of this hop and the next."""
-    if w is None:
-        return uniform[min(hop ^ action, 2)] * d[0] + uniform[min((hop + 1) ^ action, 2)] * d[1]
-    return w[own, action, hop, i] * d[0] + w[own, action, hop + 1, i] * d[1]
-
-
-@compiled
-def split(field: np.ndarray, lines: np.ndarray, colours: np.ndarray) -> None:
-    """Copy field[line, x], whose flat index is lines[line] + x, into colours[colour, index]."""
-    for line in range(field.shape[0]):
-        for x in range(field.shape[1]):
-            flat = uint64(lines[line] + x)
-            colours[flat & uint64(1), flat >> uint64(1)] = field[line, x]
-
-
-@compiled
-def join(colours: np.ndarray, lines: np.ndarray, field: np.ndarray) -> None:
-    """Undo `split`."""
-    for line in range(field.shape[0]):
-        for x in range(field.shape[1]):
-            flat = uint64(lines[line] + x)
-            field[line, x] = colours[flat & uint64(1), flat >> uint64(1)]
+    ahead, behind = d
+    if shared is not None:
+        ahead, behind = ahead * shared[own, 0, hop, i], behind * shared[own, 0, hop + 1, i]
+    if separate is not None:
+        ahead *= separate[own, action, hop, i]
+        behind *= separate[own, action, hop + 1, i]
+    return roles[min(hop ^ action, 2)] * ahead + roles[min((hop + 1) ^ action, 2)] * behind

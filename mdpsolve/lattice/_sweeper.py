@@ -4,11 +4,13 @@ Every figure here only decides how fast the answer comes, never what it is.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from mdpsolve.iteration import Estimate
 from mdpsolve.lattice._equation import LatticeEquation
+from mdpsolve.lattice._hops import Hops
 from mdpsolve.lattice._sweeps import LARGE_TILE, SMALL_TILE, Sweeps
 
 _SWEEPS_PER_REPORT = 64
@@ -27,10 +29,10 @@ class LatticeSweeper:
         self._equation, self._starts, self._finishes = equation, starts, finishes
         self._regime = regime = equation.regime
         # Upstream of a change by this many sites, a value no longer feels it in a float.
-        self._reach = 20 + 56 / regime.bias
-        # On an open lattice values settle outward from the targets, in a band of that width.
-        # A cube that fits in memory is hardly wider than that.
-        self._in_band = regime.is_open and not equation.block.has_halo and equation.links.ndim == 2
+        self._reach = 20 + 56 / max(regime.control, _SLOWEST_DRIFT)
+        # Values settle outward from the targets, in a band of that width. A cube that fits in
+        # memory is hardly wider than that.
+        self._in_band = equation.links.ndim == 2
         self.count = 0
 
     def approach(self, value: np.ndarray | None, error: float) -> Iterator[Estimate]:
@@ -43,17 +45,15 @@ class LatticeSweeper:
         equation, regime, block = self._equation, self._regime, self._equation.block
         ceiling = self._most_hops() * equation.team.largest(equation.cost)
         start = block.extend(ceiling * equation.free if value is None else value)
+        reach = self._reach / 2 if error else self._reach  # for half the digits, or fewer
         in_band = value is None and self._in_band
-        is_narrow = in_band and regime.bias > 0.6 and regime.sides > 4 * self._reach
+        is_narrow = in_band and regime.control > 0.6 and regime.sides > 4 * reach
         tile = SMALL_TILE if is_narrow else LARGE_TILE
-        fields = [equation.cost], equation.links, equation.rates
-        sweeps = Sweeps(block, start, *fields, ceiling, tile)
+        sweeps = Sweeps(self._hops, start, [equation.cost], ceiling, tile)
         crossing = 2 * regime.sides + 250 / max(regime.bias, _SLOWEST_DRIFT)
         budget = int(crossing * (4 if regime.flowing else 1))
-        sweeps.limit(budget, self._reach if in_band else None, from_ceiling=True, error=error)
-        # Only where traps dominate the time, and the force is weak enough for it to be stable.
-        mean_cost = equation.team.sum(equation.cost[block.inner].sum()) / equation.sites
-        sweeps.set_relaxation(over=True, zigzag=regime.bias < 0.3 and mean_cost > 4)
+        sweeps.limit(budget, reach if in_band else None, equation.beside_targets, from_ceiling=True, error=error)
+        sweeps.set_relaxation(over=True)
 
         while sweeps.run(_SWEEPS_PER_REPORT):
             self.count = sweeps.count
@@ -62,6 +62,10 @@ class LatticeSweeper:
             sweeps.damp_ripples()
         self.count = sweeps.count
         yield Estimate(sweeps.value, 1.0)
+
+    @cached_property
+    def _hops(self) -> Hops:
+        return Hops.of(self._equation)
 
     def _most_hops(self) -> float:
         """Return a generous estimate of the hops to a target, by drift or else by diffusion."""
@@ -72,14 +76,14 @@ class LatticeSweeper:
         equation, regime = self._equation, self._regime
         costs = [equation.block.extend(each) for each in advantage.reshape(-1, equation.actions).T]
         zero = np.zeros(equation.links.shape)
-        sweeps = Sweeps(equation.block, zero, costs, equation.links, equation.rates)
+        sweeps = Sweeps(self._hops, zero, costs)
         del costs
         # Ripples are harmless once they are far too small to turn the policy round.
         sweeps.set_relaxation(is_near := equation.team.largest(defect) < 0.01)
         finishing = is_near and self._finishes
         settling = 40 / regime.bias if finishing else 32
         budget = int(regime.sides * min(1, 4 * regime.bias) + settling)
-        sweeps.limit(budget, self._reach if finishing and self._in_band else None)
+        sweeps.limit(budget, self._reach if finishing and self._in_band else None, equation.beside_targets)
         sweeps.run()
         self.count += sweeps.count
         return sweeps.value()

@@ -7,6 +7,7 @@ import numpy as np
 from numba import uint64
 
 from mdpsolve.numerics import compiled, use_widest_vectors
+from mdpsolve.lattice._checkerboard import Checkerboard
 
 _CLOSED, _OPEN, _MOVED, _SETTLED = range(4)
 _NEGLIGIBLE, _HARMLESS = 2e-12, 1.0
@@ -14,27 +15,27 @@ _NEGLIGIBLE, _HARMLESS = 2e-12, 1.0
 
 
 class Tiles:
-    """The tiles of this `side` in or beside which values still move.
+    """The tiles of this `side` in or beside which values still move."""
 
-    As in the sweep kernel, site (z, y, x) has the index (lines[z, y] + x) // 2, with x < `width`.
-    """
-
-    def __init__(self, lines: np.ndarray, width: int, side: int, value: np.ndarray) -> None:
+    def __init__(self, board: Checkerboard, side: int, value: np.ndarray) -> None:
+        lines, width, self._block = board.lines, board.strides[-2], board.block
         self._layout, self._side, self._before = (lines, width, side), side, value.copy()
         self.active = np.ones([-(-length // side) for length in (*lines.shape, width)], bool)
         self._state = np.full(self.active.shape, _OPEN, np.int8)
-        self._opening = 0, _OPEN
+        self._reach, self._opened = 0, _OPEN
+        self._halo = np.zeros_like(self.active)
+        if self._block.has_halo:
+            self._halo = self._holding(self._block.seam.received)
 
     @property
     def settled(self) -> float:
         """The fraction of the tiles whose values have moved and come to rest."""
         return np.count_nonzero((self._state == _SETTLED) & ~self.active) / self.active.size
 
-    def holding(self, sites: np.ndarray) -> np.ndarray:
-        """Return the mask of the tiles that hold any of a mask of sites."""
+    def _holding(self, sites: np.ndarray) -> np.ndarray:
+        """Return the mask of the tiles that hold any of the sites with these flat indices."""
         tiles = np.zeros_like(self.active)
-        layered = (-1, *sites.shape[-2:])
-        place = np.unravel_index(np.flatnonzero(sites), sites.reshape(layered).shape)
+        place = np.unravel_index(sites, (1, *self._block.extended_shape)[-3:])
         tiles[tuple(index // self._side for index in place)] = True
         return tiles
 
@@ -45,25 +46,32 @@ class Tiles:
         widens as it goes, and the work per site grows with the lattice. If `all_move`, as from a
         ceiling, a tile that has yet to move has not been reached, and does not count as settled.
         """
-        self._opening = int(distance / self._side + 0.5), _OPEN if all_move else _MOVED
+        self._reach, self._opened = int(distance / self._side + 0.5), _OPEN if all_move else _MOVED
         self._state[...], self.active[...] = _CLOSED, False
-        _open_around(self.holding(targets), self._opening, self._state, self.active)
+        self._open_around(self._holding(np.flatnonzero(targets)))
+
+    def _open_around(self, tiles: np.ndarray) -> None:
+        """Wake the closed tiles within reach of these, or of those that other processes give."""
+        centres, ndim = np.argwhere(tiles), len(self._block.shape)
+        if self._block.has_halo:
+            sites = self._block.seen_here(centres[:, -ndim:] * self._side + self._side // 2)
+            centres = np.pad(sites // self._side, ((0, 0), (3 - ndim, 0)))
+        _open(np.ascontiguousarray(centres), self._reach, self._opened, self._state, self.active)
 
     def runs(self) -> np.ndarray:
         """Return the sorted index ranges that cover the active tiles."""
         return _runs(self.active, *self._layout)
 
-    def update(
-        self, value: np.ndarray, noise: float, also: np.ndarray | None = None, error: float = 0.0
-    ) -> None:
-        """Look for changes in the active tiles, and `also` in these.
+    def update(self, value: np.ndarray, noise: float, error: float) -> None:
+        """Look for changes in the active tiles, and in the halo.
 
         A change counts if it exceeds the relative `noise` of rounding, and the relative `error`
         that may be left.
         """
-        suspect = self.active if also is None else self.active | also
-        moved = _moved(value, self._before, suspect, *self._layout, noise, error)
-        self.active = _next_active(moved, self._opening, self._state)
+        moved = _moved(value, self._before, self.active | self._halo, *self._layout, noise, error)
+        self.active, settling = _next_active(moved, self._state)
+        if self._reach:
+            self._open_around(settling)
 
 
 @compiled
@@ -133,34 +141,32 @@ def _moved(
 
 
 @compiled
-def _next_active(moved: np.ndarray, opening: tuple[int, int], state: np.ndarray) -> np.ndarray:
-    """Return the open tiles beside a move, and those that a newly settled tile opens."""
+def _next_active(moved: np.ndarray, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the open tiles beside a move, and those that have just come to rest."""
     active, settling = np.zeros_like(moved), np.zeros_like(moved)
     for z, y, x in np.ndindex(moved.shape):
         if moved[z, y, x]:
-            state[z, y, x] = max(state[z, y, x], _MOVED)
+            if state[z, y, x] == _OPEN:
+                state[z, y, x] = _MOVED
             for k in _near(z, 1, moved.shape[0]):
                 for j in _near(y, 1, moved.shape[1]):
                     for i in _near(x, 1, moved.shape[2]):
                         active[k, j, i] = state[k, j, i] != _CLOSED
         elif state[z, y, x] == _MOVED:
             state[z, y, x], settling[z, y, x] = _SETTLED, True
-    _open_around(settling, opening, state, active)
-    return active
+    return active, settling
 
 
 @compiled
-def _open_around(
-    centres: np.ndarray, opening: tuple[int, int], state: np.ndarray, active: np.ndarray
+def _open(
+    centres: np.ndarray, reach: int, opened: int, state: np.ndarray, active: np.ndarray
 ) -> None:
-    """With opening = (reach, new state), wake the closed tiles within reach of `centres`."""
-    reach, opened = opening
-    for z, y, x in np.ndindex(centres.shape):
-        if not centres[z, y, x]:
-            continue
-        for k in _near(z, reach, centres.shape[0]):
-            for j in _near(y, reach, centres.shape[1]):
-                for i in _near(x, reach, centres.shape[2]):
+    """Wake the closed tiles within reach of `centres`, in the state `opened`."""
+    for centre in range(len(centres)):
+        z, y, x = centres[centre, 0], centres[centre, 1], centres[centre, 2]
+        for k in _near(z, reach, state.shape[0]):
+            for j in _near(y, reach, state.shape[1]):
+                for i in _near(x, reach, state.shape[2]):
                     within = (k - z) ** 2 + (j - y) ** 2 + (i - x) ** 2 <= reach * (reach + 1)
                     if within and state[k, j, i] == _CLOSED:
                         state[k, j, i], active[k, j, i] = opened, True

@@ -5,8 +5,9 @@ from mdpsolve.linear._backends import BACKENDS, methods_of
 from mdpsolve.linear._bicgstab import Krylov
 from mdpsolve.linear._cascade import Cascade
 from mdpsolve.linear._elimination import Elimination
-from mdpsolve.linear._method import REUSE, Assembled, Generator, Method, Traits
-from mdpsolve.linear._petsc import petsc_smoother
+from mdpsolve.linear._gmres import gmres
+from mdpsolve.linear._method import REUSE, Assembled, Generator, Method, Solver, Traits
+from mdpsolve.linear._petsc import has_petsc_preconditioner
 from mdpsolve.linear._superlu import Direct, factor_bytes
 
 __all__ = [
@@ -20,8 +21,10 @@ __all__ = [
     "Generator",
     "Krylov",
     "Method",
+    "Solver",
     "Traits",
     "factor_bytes",
+    "gmres",
+    "has_petsc_preconditioner",
     "methods_of",
-    "petsc_smoother",
 ]

@@ -48,11 +48,9 @@ def methods(traits: Traits) -> list[Method]:
     ]
 
 
-def petsc_smoother(team: MpiTeam) -> list[Method]:
-    """Return a method that only confirms what sweeps found, unless the user has chosen another."""
-    if any(name == "pc_type" or "mg_" in name for name in petsc().Options(_PREFIX).getAll()):
-        return []
-    return [Method("sweeps", "sor", partial(Ksp, team, "pc_type sor, ksp_max_it 60"), REUSE)]
+def has_petsc_preconditioner() -> bool:
+    """Return whether the user has given options for PETSc's preconditioner."""
+    return any(name == "pc_type" or "mg_" in name for name in petsc().Options(_PREFIX).getAll())
 
 
 class Ksp:

@@ -18,9 +18,12 @@ def shares(count: int, parts: int) -> list[slice]:
     return [slice(count * k // parts, count * (k + 1) // parts) for k in range(parts)]
 
 
-def in_parts(kernel: Kernel, arguments: tuple, count: int, threads: int) -> None:
-    """Call kernel(*arguments, start, stop) on parts of a range, if it is long enough to split."""
-    parts = shares(count, min(threads, count // _ITEMS_PER_THREAD))
+def in_parts(kernel: Kernel, arguments: tuple, count: int, threads: int, size: int = 1) -> None:
+    """Call kernel(*arguments, start, stop) on parts of a range, if it is long enough to split.
+
+    Each entry of the range stands for `size` items of work.
+    """
+    parts = shares(count, min(threads, count * size // _ITEMS_PER_THREAD))
     _in_threads(kernel, [(*arguments, part.start, part.stop) for part in parts])
 
 

@@ -3,16 +3,17 @@
 Importing this does not start MPI.
 """
 
-from mdpsolve.parallel._block import Block
+from mdpsolve.parallel._block import Block, Seam
 from mdpsolve.parallel._launch import launch
 from mdpsolve.parallel._mpi_block import block_of, range_of, working_team
 from mdpsolve.parallel._mpi_team import MpiTeam, launched_team
 from mdpsolve.parallel._start import communicator, launched_ranks, petsc
-from mdpsolve.parallel._team import Team
+from mdpsolve.parallel._team import Team, shares_of
 
 __all__ = [
     "Block",
     "MpiTeam",
+    "Seam",
     "Team",
     "block_of",
     "communicator",
@@ -21,5 +22,6 @@ __all__ = [
     "launched_team",
     "petsc",
     "range_of",
+    "shares_of",
     "working_team",
 ]

@@ -1,12 +1,26 @@
 """The part of a lattice that one process owns, with a halo of its neighbours' sites."""
 
+import math
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
 import numpy as np
 
 from mdpsolve.numerics import cores
-from mdpsolve.parallel._team import Team
+from mdpsolve.parallel._team import Team, shares_of
 
 _HALO = {2: 32, 3: 4}
 """The widest halo in each dimension. A half sweep uses up a layer, so width saves exchanges."""
+
+
+class Seam(NamedTuple):
+    """The entries of a flat array that a process sends, and those that it receives in return."""
+
+    sent: np.ndarray
+    received: np.ndarray
+    peer: np.ndarray
+    """The process that each comes from and goes to, in rising order. It may be this one."""
 
 
 class Block:
@@ -17,7 +31,7 @@ class Block:
     """
 
     def __init__(self, shape: tuple[int, ...], periodic: bool = False) -> None:
-        self.shape = shape
+        self.shape, self.periodic = shape, periodic
         self.team = Team()
         self.threads = cores()
         self.owned = tuple(slice(0, side) for side in shape)
@@ -31,6 +45,11 @@ class Block:
     def owned_shape(self) -> tuple[int, ...]:
         """The shape of the block without its halo."""
         return tuple(part.stop - part.start for part in self.owned)
+
+    @property
+    def extended_shape(self) -> tuple[int, ...]:
+        """The shape of the block with its halo."""
+        return tuple(side + sum(pad) for side, pad in zip(self.owned_shape, self.padding, strict=True))
 
     @property
     def has_halo(self) -> bool:
@@ -52,13 +71,45 @@ class Block:
         field = np.ascontiguousarray(owned).reshape(self.owned_shape)
         if not self.has_halo:
             return field
-        extended = np.pad(field.astype(float, copy=False), self.padding)
-        self.exchange(extended)
-        return extended.astype(field.dtype, copy=False)
+        extended = np.empty(self.extended_shape, field.dtype)
+        extended[self.inner] = field
+        self.exchange(extended.ravel(), self.seam)
+        return extended
 
-    def exchange(self, extended: np.ndarray) -> None:
-        """Refresh the halo of a field of floats, from owned sites within `halo` of an edge."""
-        extended[...] = np.pad(extended[self.inner], self.padding, mode="wrap")
+    def exchange(self, field: np.ndarray, seam: Seam) -> None:
+        """Refresh the halo of a flat field, which may have another layout and a seam to match."""
+        field[seam.received] = self.team.swap(field[seam.sent], self._shares)
+
+    @cached_property
+    def seam(self) -> Seam:
+        """The halo of an extended array, and the owned sites that lie in some block's halo."""
+        is_halo = np.ones(self.extended_shape, bool)
+        is_halo[self.inner] = False
+        halo, firsts = np.flatnonzero(is_halo), self.team.joined(np.array([self.first_site]))
+        number = self._site_numbers().ravel()[halo].astype(np.int64)
+        peer = np.searchsorted(firsts, number, "right") - 1
+        order = np.argsort(peer, kind="stable")
+        wanted = self.team.swap(number[order], shares_of(peer[order])) - self.first_site
+        place = np.array(np.unravel_index(wanted, self.owned_shape)) + np.array(self.padding)[:, :1]
+        return Seam(np.ravel_multi_index(tuple(place), is_halo.shape), halo[order], peer[order])
+
+    @cached_property
+    def _shares(self) -> dict[int, slice]:
+        return shares_of(self.seam.peer)
+
+    def _site_numbers(self) -> np.ndarray:
+        """Return the row in the whole system of each site, with the halo."""
+        return np.pad(np.arange(math.prod(self.shape)).reshape(self.shape), self.padding, "wrap")
+
+    def seen_here(self, sites: np.ndarray) -> np.ndarray:
+        """From coordinates [site, axis] on each process, return those of all, and of their images.
+
+        Both are relative to the corner of the block's halo.
+        """
+        corner = [part.start - pad for part, (pad, _) in zip(self.owned, self.padding, strict=True)]
+        everywhere = self.team.joined((sites + corner).ravel()).reshape(-1, 1, len(corner))
+        turns = np.array(list(product((-1, 0, 1) if self.periodic else (0,), repeat=len(corner))))
+        return (everywhere + turns * self.shape - corner).reshape(-1, len(corner))
 
     def gather(self, owned: np.ndarray) -> np.ndarray:
         """Return the whole of a field [site..., ...]. Only the leading process gets it."""

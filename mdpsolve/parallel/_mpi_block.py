@@ -80,8 +80,8 @@ class _Shared(Block):
 
     team: MpiTeam
 
-    def __init__(self, shape: tuple[int, ...], team: MpiTeam) -> None:
-        super().__init__(shape)
+    def __init__(self, shape: tuple[int, ...], periodic: bool, team: MpiTeam) -> None:
+        super().__init__(shape, periodic)
         self.team, self.threads = team, 1
 
     def gather(self, owned: np.ndarray) -> np.ndarray:
@@ -103,7 +103,7 @@ class DistributedRange(_Shared):
     """One rank's share of a single row of states."""
 
     def __init__(self, states: int, team: MpiTeam) -> None:
-        super().__init__((1, states), team)
+        super().__init__((1, states), False, team)
         rank, size = team.comm.rank, team.comm.size
         self.owned = slice(0, 1), slice(states * rank // size, states * (rank + 1) // size)
 
@@ -112,7 +112,7 @@ class DistributedBlock(_Shared):
     """One rank's block of a lattice."""
 
     def __init__(self, shape: tuple[int, ...], periodic: bool, team: MpiTeam) -> None:
-        super().__init__(shape, team)
+        super().__init__(shape, periodic, team)
         grid = process_grid(shape, team.comm.size)
         wraps = [periodic and side > 1 for side in shape]
         cut = [n // parts for n, parts, w in zip(shape, grid, wraps, strict=True) if parts > 1 or w]
@@ -134,7 +134,5 @@ class DistributedBlock(_Shared):
         self.padding = tuple((a - c, d - b) for (a, b), (c, d) in zip(own, ghosted, strict=True))
         self.first_site = team.comm.exscan(math.prod(self.owned_shape)) or 0
 
-    def exchange(self, extended: np.ndarray) -> None:
-        local = petsc().Vec().createWithArray(extended.ravel(), comm=petsc().COMM_SELF)
-        self._da.localToLocal(local, local)
-        local.destroy()
+    def _site_numbers(self) -> np.ndarray:
+        return self._da.getLGMap().indices

@@ -10,7 +10,7 @@ import numpy as np
 
 from mdpsolve.numerics import Stopped, stop, stop_signal
 from mdpsolve.parallel._start import communicator, launched_ranks, mpi
-from mdpsolve.parallel._team import Team
+from mdpsolve.parallel._team import Summable, Team
 
 _GRACE_SECONDS = 3.0
 
@@ -19,9 +19,9 @@ class MpiTeam(Team):
     """The ranks of an mpi4py communicator."""
 
     def __init__(self, comm: Any) -> None:
-        self.comm, self.leads = comm, comm.rank == 0
+        self.comm, self.rank, self.leads = comm, comm.rank, comm.rank == 0
 
-    def sum(self, value: float) -> float:
+    def sum(self, value: Summable) -> Summable:
         return self.comm.allreduce(value)
 
     def max(self, value: float) -> float:
@@ -36,6 +36,13 @@ class MpiTeam(Team):
         whole = np.empty(sum(counts), owned.dtype)
         self.comm.Allgatherv(np.ascontiguousarray(owned), (whole, counts))
         return whole
+
+    def swap(self, values: np.ndarray, shares: dict[int, slice]) -> np.ndarray:
+        theirs = np.empty_like(values)
+        requests = [self.comm.Irecv(theirs[share], rank) for rank, share in shares.items()]
+        requests += [self.comm.Isend(values[share], rank) for rank, share in shares.items()]
+        mpi().Request.Waitall(requests)
+        return theirs
 
     def ranks_on_this_node(self) -> int:
         """Count the ranks that share this one's memory."""

@@ -1,19 +1,29 @@
 """The processes that share one problem."""
 
 from contextlib import AbstractContextManager, nullcontext
+from typing import TypeVar
 
 import numpy as np
 
 from mdpsolve.numerics import stop_if_overdue
 
+Summable = TypeVar("Summable", float, np.ndarray)
+
+
+def shares_of(peer: np.ndarray) -> dict[int, slice]:
+    """Return where each process's entries lie, from the sorted process of every entry."""
+    ranks, firsts, counts = np.unique(peer, return_index=True, return_counts=True)
+    return {int(rank): slice(a, a + n) for rank, a, n in zip(ranks, firsts, counts, strict=True)}
+
 
 class Team:
     """A team of one. The MPI team overrides each reduction with a collective one."""
 
+    rank = 0
     leads = True
     """Whether this process returns results and writes files."""
 
-    def sum(self, value: float) -> float:
+    def sum(self, value: Summable) -> Summable:
         """Return the sum over the team."""
         return value
 
@@ -25,6 +35,10 @@ class Team:
     def joined(self, owned: np.ndarray) -> np.ndarray:
         """Return the arrays of all processes, end to end."""
         return owned
+
+    def swap(self, values: np.ndarray, shares: dict[int, slice]) -> np.ndarray:
+        """Send each process its share of `values`, and return as much from each in its place."""
+        return values
 
     def together(self) -> AbstractContextManager[None]:
         """Make a failure in a block one of every process."""

@@ -1,0 +1,101 @@
+"""Fields stored by the colour of their sites, for red-black sweeps.
+
+Rows and planes are padded to odd lengths, so the parity of a site's flat index is its colour on a
+checkerboard. Each colour is stored as its own array, which makes half a sweep one loop of unit
+stride that the compiler vectorises.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from numba import uint64
+
+from mdpsolve.lattice._geometry import shifts_of
+from mdpsolve.numerics import compiled
+from mdpsolve.parallel import Block, Seam
+
+
+class Checkerboard:
+    """The layout field[colour, index] of a block with its halo.
+
+    The neighbours of [colour, i] along an axis are [1 - colour, i + colour + half] and
+    [1 - colour, i + colour - half - 1], where `half` is 0 for x, `row` for y and `plane` for z.
+    """
+
+    def __init__(self, block: Block) -> None:
+        self.block, self.shape = block, block.extended_shape
+        padded = (self.shape[0] + 5, *(side | 1 for side in self.shape[1:]))
+        self.strides, self.size = shifts_of(padded)[-2::-2], (math.prod(padded) + 1) // 2
+        self.row = self.strides[-2] // 2
+        self.plane = self.strides[0] // 2 if len(padded) > 2 else None
+        corner = sum(
+            part.start - pad for part, (pad, _) in zip(block.owned, block.padding, strict=True)
+        )
+        # A margin of two, and a shift that gives a site one colour on every process.
+        origin = 2 * self.strides[0] + corner % 2
+        lines = origin + np.tensordot(self.strides[:-1], np.indices(self.shape[:-1]), 1)
+        self.lines = np.atleast_2d(lines)
+        """[z, y]: the flat index at which each line along x starts."""
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The range of indices that holds every site."""
+        return int(self.lines[0, 0]) // 2, (int(self.lines[-1, -1]) + self.shape[-1] + 1) // 2
+
+    def split(self, field: np.ndarray, colours: np.ndarray | None = None) -> np.ndarray:
+        """Lay out a field that has its halo."""
+        colours = np.zeros((2, self.size), field.dtype) if colours is None else colours
+        _split(np.ascontiguousarray(field).reshape(self.lines.size, -1), self.lines.ravel(), colours)
+        return colours
+
+    def join(self, colours: np.ndarray) -> np.ndarray:
+        """Return the field on the owned sites, flat."""
+        field = np.empty(self.shape, colours.dtype)
+        _join(colours, self.lines.ravel(), field.reshape(self.lines.size, -1))
+        return field[self.block.inner].ravel()
+
+    def entries(self, sites: np.ndarray) -> np.ndarray:
+        """Convert flat indices in the block with its halo to those in a flattened field."""
+        return _entries(sites, self.lines.ravel(), self.shape[-1], self.size)
+
+    def exchange(self, colours: np.ndarray) -> None:
+        """Refresh the halo."""
+        if self.block.has_halo:
+            self.block.exchange(colours.ravel(), self._seam)
+
+    def clear_halo(self, colours: np.ndarray) -> None:
+        """Set the halo to zero, so that a sum over the field counts each site once."""
+        if self.block.has_halo:
+            colours.ravel()[self._seam.received] = 0
+
+    @cached_property
+    def _seam(self) -> Seam:
+        sent, received, peer = self.block.seam
+        return Seam(self.entries(sent), self.entries(received), peer)
+
+
+@compiled
+def _entries(sites: np.ndarray, lines: np.ndarray, width: int, size: int) -> np.ndarray:
+    entries = np.empty(sites.size, np.int64)
+    for k in range(sites.size):
+        line = uint64(sites[k]) // uint64(width)
+        flat = lines[line] + sites[k] - np.int64(line) * width
+        entries[k] = (flat & 1) * size + (flat >> 1)
+    return entries
+
+
+@compiled
+def _split(field: np.ndarray, lines: np.ndarray, colours: np.ndarray) -> None:
+    for line in range(field.shape[0]):
+        for x in range(field.shape[1]):
+            flat = uint64(lines[line] + x)
+            colours[flat & uint64(1), flat >> uint64(1)] = field[line, x]
+
+
+@compiled
+def _join(colours: np.ndarray, lines: np.ndarray, field: np.ndarray) -> None:
+    for line in range(field.shape[0]):
+        for x in range(field.shape[1]):
+            flat = uint64(lines[line] + x)
+            field[line, x] = colours[flat & uint64(1), flat >> uint64(1)]
