@@ -1,7 +1,6 @@
 """`mdpsolve ensemble`."""
 
 from argparse import Namespace
-from functools import partial
 
 from mdpsolve.cli._options import ENERGIES, WORLD, given, shows_progress, traps
 from mdpsolve.cli._output import produce
@@ -24,4 +23,4 @@ def run(options: Namespace) -> None:
     arguments = (
         defaults | disorder | running | given(options, "size", "force", "tie_tolerance", *WORLD)
     )
-    produce(options, launched_team(), partial(density_of_change, **arguments))
+    produce(options, launched_team(), lambda: (density_of_change(**arguments), None))

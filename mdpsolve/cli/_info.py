@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mdpsolve.cli._options import READING, forbid, given
-from mdpsolve.cli._output import report, summary_of
+from mdpsolve.cli._output import report
+from mdpsolve.cli._summary import summary_of
 from mdpsolve.errors import InputError
 from mdpsolve.io import SIGNATURES, head_of, load, opened
 from mdpsolve.io.landscape import Request, read_landscape

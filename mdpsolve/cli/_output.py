@@ -9,17 +9,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
+from mdpsolve.cli._excerpts import excerpts
+from mdpsolve.cli._summary import Tally, summary_of
 from mdpsolve.errors import InputError
-from mdpsolve.io import as_path, check_writable, head_of, save
+from mdpsolve.io import as_path, check_writable, head_of, save, save_spread
 from mdpsolve.io.landscape import files_named_by
-from mdpsolve.parallel import Team
+from mdpsolve.parallel import Spread, Team
+
+Outcome = tuple[xr.Dataset | None, Spread | None]
+"""The result on the leading process, and its true maps if several ranks hold them."""
 
 
-def produce(options: Namespace, team: Team, compute: Callable[[], xr.Dataset]) -> None:
-    """Check the outputs, compute, save, draw, and print a summary, all on the leading process."""
+def produce(options: Namespace, team: Team, compute: Callable[[], Outcome]) -> None:
+    """Check the outputs, compute, save, draw, and print a summary."""
     inputs = [vars(options).get(name) for name in ("landscape", "checkpoint")]
     inputs += files_named_by(inputs[0]) if inputs[0] else []
     with team.together():
@@ -31,18 +35,24 @@ def produce(options: Namespace, team: Team, compute: Callable[[], xr.Dataset]) -
             if figure:
                 check_writable(figure)
     start = time.perf_counter()
-    result = compute()
+    result, spread = compute()
     seconds = round(time.perf_counter() - start, 3)
+    shown, window, tallies = result, None, None
+    if spread is not None:
+        save_spread(result, spread, options.output)
+        tallies = spread.team.comm.gather(Tally.of(spread.fields, -1))
+        shown, window = (None, None) if options.no_figure else excerpts(result, spread)
     with team.together():
-        if team.leads:
-            save(result, options.output)
+        if team.leads and result is not None:
+            if spread is None:
+                save(result, options.output)
             files = {"output": options.output}
-            if figure:
+            if figure and shown is not None:
                 from mdpsolve.cli._figure import save_figure
 
-                save_figure(result, figure)
+                save_figure(shown, figure, window=window)
                 files["figure"] = str(figure)
-            report(summary_of(result) | {"seconds": seconds} | files, options)
+            report(summary_of(result, tallies) | {"seconds": seconds} | files, options)
 
 
 def same_file(path: Any, other: Any) -> bool:
@@ -60,74 +70,6 @@ def figure_beside(output: str, *inputs: Any) -> Path:
 
 def _is_foreign(figure: Path) -> bool:
     return as_path(figure).is_file() and b"Software\0mdpsolve" not in head_of(figure, 200)
-
-
-def summary_of(result: xr.Dataset) -> dict[str, Any]:
-    """Return the few facts about a result that a person wants first."""
-    facts: dict[str, Any] = {"title": result.attrs.get("title", "untitled")}
-    if "y" in result.dims and "x" in result.dims:
-        facts["shape"] = [result.sizes[axis] for axis in "zyx" if axis in result.dims]
-    for name in "force", "concentration", "traps", "trap_strength", "energy_scale", "realizations":
-        if name in result.coords or name in result.attrs:
-            facts[name] = np.asarray(result.coords.get(name, result.attrs.get(name))).tolist()
-    if "state" in result.dims and "value" in result:
-        facts |= _of_model(result)
-        result = result.isel(step=0, missing_dims="ignore")
-    for name in "mfpt", "value", "rho", "passage_time":
-        if name in result and (finite := np.isfinite(values := result[name].values)).any():
-            facts |= {f"mean_{name}": values[finite].mean(), f"max_{name}": values[finite].max()}
-            if cut_off := int(np.count_nonzero(~finite & ~np.asarray(result.get("walls", False)))):
-                facts["cut_off"] = cut_off
-    if "optimal" in result and "action" in result.optimal.dims:
-        facts["tied_sites"] = int(np.count_nonzero(result.optimal.sum("action") > 1))
-    if {"backend", "sweeps", "linear_iterations"} <= {*result.attrs, *result.variables}:
-        facts["method"] = _method_of(result)
-    how = (
-        "backend",
-        "ranks",
-        "preconditioner",
-        "fallbacks",
-        "sweeps",
-        "iterations",
-        "error_bound",
-        "error_bound_kind",
-    )
-    return facts | {
-        name: np.asarray(result.attrs[name]).tolist() for name in how if name in result.attrs
-    }
-
-
-def _of_model(result: xr.Dataset) -> dict[str, Any]:
-    """Return the question, and its answer where the process starts."""
-    facts: dict[str, Any] = {"states": result.sizes["state"]}
-    asked = [name for name in ("objective", "sense", "horizon") if name in result.attrs]
-    facts |= {name: np.asarray(result.attrs[name]).tolist() for name in asked}
-    value = result.value.isel(step=0, missing_dims="ignore")
-    if "initial" in result and value.dims == result.initial.dims == ("state",):
-        values = value.values[result.initial.values.astype(bool)].tolist()
-        facts["initial_states"] = len(values)
-        if len(values) == 1:
-            facts["initial_value"] = values[0]
-        elif values:
-            facts |= {"min_initial_value": min(values), "max_initial_value": max(values)}
-    return facts
-
-
-def _method_of(result: xr.Dataset) -> str:
-    """Say in plain words what found the answer."""
-    sweeps, evaluations = (
-        _counted(result.sweeps, "sweep"),
-        _counted(result.iterations, "evaluation"),
-    )
-    if result.backend == "sweeps":
-        return f"value iteration: {sweeps} found the answer, and {evaluations} confirmed it"
-    linear = _counted(int(result.linear_iterations.sum()), "linear iteration")
-    helped = f", helped by {sweeps} of value iteration" if result.sweeps else ""
-    return f"policy iteration: {evaluations} with {result.preconditioner} ({linear}){helped}"
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def _plain(value: Any) -> str:

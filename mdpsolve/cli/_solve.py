@@ -6,32 +6,33 @@ from argparse import Namespace
 from functools import partial
 from typing import Any
 
-import xarray as xr
-
 from mdpsolve.cli._model import MODEL, described_model
 from mdpsolve.cli._options import forbid, given, shows_progress
-from mdpsolve.cli._output import produce
+from mdpsolve.cli._output import Outcome, produce
 from mdpsolve.cli._world import described_world
 from mdpsolve.errors import InputError
 from mdpsolve.io import Meter
 from mdpsolve.iteration import Step, SweepStep
+from mdpsolve.objectives import Question
 from mdpsolve.parallel import MpiTeam, Team, communicator, launched_ranks, petsc
-from mdpsolve.solving import RANK_BACKENDS, solve
+from mdpsolve.solving import RANK_BACKENDS, checked_run
 
 
 def run(options: Namespace) -> None:
     """Solve one lattice, or one model."""
     team = _team(options.backend)
     with team.together():
-        problem, settings = _described(options)
-    settings |= given(options, "tolerance", "tie_tolerance", "checkpoint", "checkpoint_interval")
-    if isinstance(team, MpiTeam):
-        settings["comm"] = team.comm
+        problem, asked = _described(options)
+    settings = given(options, "tolerance", "tie_tolerance", "checkpoint", "checkpoint_interval")
+    comm = team.comm if isinstance(team, MpiTeam) else None
 
-    def compute() -> xr.Dataset:
+    def compute() -> Outcome:
         with Meter(unit=None) as meter:
             progress = partial(_show, meter) if shows_progress(options) else None
-            return solve(problem, options.backend, progress=progress, **settings)
+            checked = checked_run(
+                problem, options.backend, comm, Question(**asked), progress=progress, **settings
+            )
+            return checked.left_on_ranks()
 
     produce(options, team, compute)
 

@@ -1,7 +1,6 @@
 """`mdpsolve theory`."""
 
 from argparse import Namespace
-from functools import partial
 
 from mdpsolve.cli._options import given, traps
 from mdpsolve.cli._output import produce
@@ -12,4 +11,4 @@ from mdpsolve.theory import density_of_change
 def run(options: Namespace) -> None:
     """Compute the central-limit maps."""
     arguments = {"size": options.default_size} | traps(options) | given(options, "size", "target")
-    produce(options, launched_team(), partial(density_of_change, **arguments))
+    produce(options, launched_team(), lambda: (density_of_change(**arguments), None))

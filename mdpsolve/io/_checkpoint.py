@@ -12,8 +12,9 @@ from mdpsolve.errors import InputError
 from mdpsolve.io._atomic import PathLike, as_path, check_writable
 from mdpsolve.io._fingerprint import alike, fingerprint_of, sketch_of
 from mdpsolve.io._netcdf import check_version, opened, save
+from mdpsolve.io._slabs import save_spread
 from mdpsolve.numerics import Stopped, interrupts_held, stop_signal
-from mdpsolve.parallel import Block, MpiTeam
+from mdpsolve.parallel import Block, MpiTeam, Spread, placeholders
 from mdpsolve.results import provenance
 
 
@@ -88,15 +89,19 @@ class Checkpoint:
 
     def write(self, value: np.ndarray, policy: np.ndarray | None) -> None:
         """Replace the file atomically. A signal waits for that."""
-        block = self._block
+        block, team = self._block, self._block.team
+        named = ("scaled_value", value), ("policy", policy)
+        fields = {n: field.reshape(block.owned_shape) for n, field in named if field is not None}
+        attributes = provenance("Checkpoint of a solve") | self._identity
         with interrupts_held():
-            whole = {
-                name: (self._dims, block.gather(field.reshape(block.owned_shape)))
-                for name, field in (("scaled_value", value), ("policy", policy))
-                if field is not None
-            }
-            with block.team.together():
-                if block.team.leads:
-                    attributes = provenance("Checkpoint of a solve") | self._identity
-                    save(xr.Dataset(whole, attrs=attributes), self._path)
+            shown = placeholders(block.shape, fields) if isinstance(team, MpiTeam) else fields
+            frame = xr.Dataset(
+                {n: (self._dims, field) for n, field in shown.items()}, attrs=attributes
+            )
+            if isinstance(team, MpiTeam):
+                save_spread(
+                    frame if team.leads else None, Spread(team, block.owned, fields), self._path
+                )
+            else:
+                save(frame, self._path)
             self._unsaved, self._written = None, time.monotonic()

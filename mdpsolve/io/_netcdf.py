@@ -17,6 +17,7 @@ from mdpsolve.results import FORMAT_VERSION, with_tuples, without_tuples
 
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 SIGNATURES = (HDF5_SIGNATURE, b"CDF\x01", b"CDF\x02", b"CDF\x05")
+PACKING = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 
 
 class MissingFileError(InputError, FileNotFoundError):
@@ -36,14 +37,27 @@ def save(result: xr.Dataset, path: PathLike) -> None:
     """
     if not isinstance(result, xr.Dataset):
         raise InputError(f"result must be an xarray.Dataset, not {type(result).__name__}")
+    with writing(path) as name:
+        write(result, name)
+
+
+def write(result: xr.Dataset, name: Path) -> None:
+    """Write a result under the name that `writing` yields."""
     clean = without_tuples(result).drop_encoding()
     clean.attrs = {"format_version": FORMAT_VERSION, **result.attrs}
-    encoding = {name: _encoding(variable) for name, variable in clean.variables.items()}
+    encoding = {key: _encoding(variable) for key, variable in clean.variables.items()}
+    try:
+        clean.to_netcdf(name, engine="netcdf4", encoding=encoding)
+    except (TypeError, ValueError) as failure:
+        raise InputError(f"result cannot be stored as netCDF: {failure}") from failure
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[Path]:
+    """Yield a name for the netCDF library to write, which replaces `path` if the block succeeds."""
     with replacing(path) as temporary, library_access(temporary) as name:
         try:
-            clean.to_netcdf(name, engine="netcdf4", encoding=encoding)
-        except (TypeError, ValueError) as failure:
-            raise InputError(f"result cannot be stored as netCDF: {failure}") from failure
+            yield name
         except PermissionError as failure:  # how the library reports any failure to create
             raise OSError(
                 lock_trouble(temporary) or "netCDF cannot create it; is the disk full?"
@@ -55,8 +69,7 @@ def save(result: xr.Dataset, path: PathLike) -> None:
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
     if variable.dtype.kind not in "biuf":
         return {}
-    packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
-    return {"_FillValue": None} | (packing if variable.ndim and variable.size else {})
+    return {"_FillValue": None} | (PACKING if variable.ndim and variable.size else {})
 
 
 def load(path: PathLike) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """Howard's policy iteration, ties and the error bound, for any problem and any back end."""
 
-from mdpsolve.iteration._bound import error_by_costs, relative_error
+from mdpsolve.iteration._bound import error_by_costs, lifetime, relative_error
+from mdpsolve.iteration._improvement import least_per_state
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import MIXED, ROUGH, Estimate, Plan, Problem
 from mdpsolve.iteration._search import Settings
@@ -19,6 +20,8 @@ __all__ = [
     "Step",
     "SweepStep",
     "error_by_costs",
+    "least_per_state",
+    "lifetime",
     "relative_error",
     "solve_equation",
 ]

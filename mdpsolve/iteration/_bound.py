@@ -63,6 +63,29 @@ def quick_error(problem: Problem, iterate: Iterate) -> float:
     return problem.error_within(slack, iterate.value.high, iterate.policy)
 
 
+def lifetime(steps: float, size: np.ndarray, team: Team) -> float:
+    """Bound the expected sum of |value| along the way, relative to |value| at the start.
+
+    The costs must have one sign, so that the mean of |value| never rises under its own policy. If
+    that takes at most `steps` from anywhere, the chance of going on halves every 2 `steps`. So the
+    mean falls too, once that chance is below the ratio of the least `size` to the largest.
+    """
+    least = -team.max(-np.min(size, where=size > 0, initial=1.0))
+    return 2 * steps * (math.log2(max(team.largest(size), least) / max(least, _UNDERFLOW)) + 5)
+
+
+def error_by_steps(iterate: Iterate, steps: float) -> float:
+    """Bound the error where no policy takes more than `steps`, and the costs have one sign.
+
+    It is at most the sum of the defects along the way of the policy, or of an optimal one.
+    """
+    equation, size = iterate.equation, np.abs(iterate.value.high)
+    slack = np.maximum(-iterate.defect, iterate.residual)
+    slack += 4 * equation.resolution(size, iterate.policy)
+    error = relative_error(equation.team, slack, size) * lifetime(steps, size, equation.team)
+    return error / (1 - error) if error < 0.5 else np.inf
+
+
 def prove(iterate: Iterate, plan: Plan, own_policy: bool = False) -> Proof:
     """Bound the error against the optimum, or only against the value of the `own_policy`."""
     try:

@@ -24,7 +24,19 @@ def pair_starts(equation: Equation) -> np.ndarray:
 
 def per_pair(equation: Equation, per_state: np.ndarray) -> np.ndarray:
     """Repeat each state's entry for all its pairs."""
-    return np.repeat(per_state, np.diff(pair_starts(equation)))
+    return (
+        np.repeat(per_state, 4) if equation.first is None else _repeated(equation.first, per_state)
+    )
+
+
+@compiled
+def least_per_state(first: np.ndarray | None, per_pair: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """Return the least entry among each state's pairs, or inf where it is not `free`."""
+    least = np.empty(free.size)
+    for s in range(free.size):
+        begin, count = _pairs(first, s)
+        least[s] = _extremes(per_pair, begin, count)[0] if free[s] else np.inf
+    return least
 
 
 def improve(
@@ -69,6 +81,15 @@ def _pairs(first: np.ndarray | None, state: int) -> tuple[Index, int]:
     if first is None:
         return uint64(4 * state), 4
     return uint64(first[uint64(state)]), first[uint64(state + 1)] - first[uint64(state)]
+
+
+@compiled
+def _repeated(first: np.ndarray, per_state: np.ndarray) -> np.ndarray:
+    entries = np.empty(first[-1], per_state.dtype)
+    for s in range(per_state.size):
+        for pair in range(uint64(first[s]), uint64(first[s + 1])):
+            entries[pair] = per_state[s]
+    return entries
 
 
 @compiled

@@ -139,9 +139,7 @@ class Iterate:
         """Look further ahead with Bellman sweeps, and improve the policy on what they find."""
         if sweeper is None or self._is_solved_but_for_rounding:
             return self
-        correction = sweeper.correction(self.advantage, self.defect)
-        if correction is None:
-            return self
+        correction = sweeper.correction(self.advantage, self.defect, self.accuracy)
         # The swept value is that of the very best actions, so even slight gaps are taken.
         ahead = Iterate.at(
             self.equation, self.value.plus(correction), self.policy, 1 / 8, self.sharp

@@ -112,8 +112,10 @@ class Sweeper(Protocol):
     def approach(self, value: np.ndarray | None, error: float) -> Iterator[Estimate]:
         """Sweep from `value`, or from an upper bound, until about this relative `error` is left."""
 
-    def correction(self, advantage: np.ndarray, defect: np.ndarray) -> np.ndarray | None:
-        """Return what more sweeps add to the value of these advantages, or None if too little."""
+    def correction(
+        self, advantage: np.ndarray, defect: np.ndarray, accuracy: np.ndarray
+    ) -> np.ndarray:
+        """Return what more sweeps add to the value of these advantages."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +135,8 @@ class Plan:
     """Whether the equation's first policy is known to end soon enough to be evaluated."""
     tries_mixing: bool = False
     """Whether to try the `MIXED` policy first. If it ends soon enough, nothing is swept."""
+    most_steps: float = np.inf
+    """If the costs have one sign, a mean number of steps that no policy exceeds."""
     lower_bound: Callable[[np.ndarray], np.ndarray] | None = None
     """From a value near the optimum, proves one that is not above it. It may be -inf."""
 

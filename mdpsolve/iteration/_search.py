@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mdpsolve.errors import ConvergenceError
-from mdpsolve.iteration._bound import prove, quick_error, relative_error
+from mdpsolve.iteration._bound import error_by_steps, prove, quick_error, relative_error
 from mdpsolve.iteration._bracket import brackets
 from mdpsolve.iteration._howard import policy_iteration
 from mdpsolve.iteration._iterate import Iterate
@@ -117,6 +117,9 @@ class Search:
         """Bound the error. While that is large, go on at the finest accuracy."""
         self.bound = self.with_data_error(quick_error(self.problem, self.last))
         self.bound_covers_ties = self.bound <= self.settings.tolerance
+        if not self._is_sharp and self.plan.most_steps < np.inf:
+            error = error_by_steps(self.last, self.plan.most_steps)
+            self.bound = min(self.bound, self.with_data_error(error))
         for round_ in range(_SHARPENINGS + 1):
             if self._is_sharp or self.settings.tolerance <= self.with_data_error(0.0):
                 return

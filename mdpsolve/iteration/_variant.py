@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mdpsolve.iteration._improvement import pair_starts, per_pair, residual_of
+from mdpsolve.iteration._improvement import least_per_state, per_pair, residual_of
 from mdpsolve.iteration._iterate import Iterate
 from mdpsolve.iteration._protocols import Equation
 from mdpsolve.linear import Generator
@@ -32,8 +32,7 @@ class Variant:
         self.team, self.threads, self.first = base.team, base.threads, base.first
         self._free = base.least_cost < np.inf
         self._costs = np.where(per_pair(base, self._free), costs, 0.0)
-        least = np.minimum.reduceat(self._costs, pair_starts(base)[:-1])
-        self.least_cost = np.where(self._free, least, np.inf)
+        self.least_cost = least_per_state(self.first, self._costs, self._free)
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
         drift = self._base.advantage(value, np.zeros(self._free.size) if cost is None else cost)

@@ -10,7 +10,7 @@ from mdpsolve.lattice._lattice import Lattice
 from mdpsolve.lattice._plan import LATTICE_BACKENDS, lattice_bytes, plan_for
 from mdpsolve.lattice._policies import as_probabilities
 from mdpsolve.lattice._rates import as_rate_law
-from mdpsolve.lattice._task import LatticeTask
+from mdpsolve.lattice._task import LatticeTask, Piece
 from mdpsolve.lattice._terrain import TERRAINS, RandomTerrain
 from mdpsolve.lattice._world import Gridworld, Size, lattice_of, world_in, world_of
 
@@ -22,6 +22,7 @@ __all__ = [
     "Lattice",
     "LatticeEquation",
     "LatticeTask",
+    "Piece",
     "Plain",
     "RandomEnergies",
     "RandomTerrain",

@@ -46,7 +46,9 @@ class Checkerboard:
     def split(self, field: np.ndarray, colours: np.ndarray | None = None) -> np.ndarray:
         """Lay out a field that has its halo."""
         colours = np.zeros((2, self.size), field.dtype) if colours is None else colours
-        _split(np.ascontiguousarray(field).reshape(self.lines.size, -1), self.lines.ravel(), colours)
+        _split(
+            np.ascontiguousarray(field).reshape(self.lines.size, -1), self.lines.ravel(), colours
+        )
         return colours
 
     def join(self, colours: np.ndarray) -> np.ndarray:

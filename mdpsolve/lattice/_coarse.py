@@ -26,7 +26,10 @@ def coarse_system(level: Level, conductance: np.ndarray) -> "Cycled | Factorised
 class _System:
     def __init__(self, level: Level) -> None:
         self.level = level
-        self._rate, self._leaving = np.zeros(level.to.size + 1 + level.peer.size), np.zeros(level.sites)
+        self._rate, self._leaving = (
+            np.zeros(level.to.size + 1 + level.peer.size),
+            np.zeros(level.sites),
+        )
         self._links = level.starts, level.to, self._rate, self._leaving
 
     def take(self, flux: np.ndarray, escape: np.ndarray, side: int) -> None:
@@ -45,7 +48,9 @@ class Cycled(_System):
 
     def take(self, flux: np.ndarray, escape: np.ndarray, side: int) -> None:
         super().take(flux, escape, side)
-        self._coarser.take(self._merger.summed(self._rate[: flux.size]), self._restricted(escape), _SIDE)
+        self._coarser.take(
+            self._merger.summed(self._rate[: flux.size]), self._restricted(escape), _SIDE
+        )
 
     def solve(self, source: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Return a rough solution, as a field.
@@ -91,7 +96,10 @@ class Factorised(_System):
         number = first + np.arange(level.field().size)
         level.exchange(number)
         own, self._shape = number[: level.sites], (counts.sum(),) * 2
-        rows, columns = np.r_[own, np.repeat(own, np.diff(level.starts))], np.r_[own, number[level.to]]
+        rows, columns = (
+            np.r_[own, np.repeat(own, np.diff(level.starts))],
+            np.r_[own, number[level.to]],
+        )
         self._entries = team.joined(rows), team.joined(columns)
 
     def take(self, flux: np.ndarray, escape: np.ndarray, side: int) -> None:

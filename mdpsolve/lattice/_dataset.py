@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mdpsolve.checks import axis_names
-from mdpsolve.lattice._geometry import actions_of
+from mdpsolve.lattice._geometry import actions_of, mark
 from mdpsolve.lattice._lattice import Lattice
 from mdpsolve.results import labelled_history, provenance
 
@@ -84,14 +84,19 @@ def _blank(shape: tuple[int, ...], fields: Layout, history: Layout) -> xr.Datase
     return xr.Dataset(variables, coordinates)
 
 
+def setting_fields(lattice: Lattice, *block: slice) -> dict[str, np.ndarray]:
+    """Return copies of a world's maps on a block, but for its landscape."""
+    parts = {name: getattr(lattice, name) for name in ("walls", "flow", "potential", "barriers")}
+    copies = {name: field[block].copy() for name, field in parts.items() if field is not None}
+    return {"target": mark(lattice.targets, *block)} | copies
+
+
 def setting_dataset(
     title: str, lattice: Lattice, fields: dict[str, np.ndarray], **history: np.ndarray
 ) -> xr.Dataset:
     """Label maps, together with all of a world but its landscape and its force."""
-    fields = fields | {"target": lattice.target}
-    for name in "walls", "flow", "potential", "barriers":
-        if (field := getattr(lattice, name)) is not None:
-            fields[name] = field.copy()
+    if "target" not in fields:
+        fields = fields | setting_fields(lattice, *map(slice, (0,) * lattice.ndim, lattice.shape))
     result = lattice_dataset(title, lattice.shape, fields, **history)
     boundary = "periodic" if lattice.periodic else "reflective"
     result.attrs.update(rate_law=lattice.law.name, boundary=boundary)

@@ -61,7 +61,9 @@ class LatticeEquation:
         self._low_rates = low.reshape(self.actions, -1)
         self._stencils = Stencils(block, links, self.rates, self.sites)
         control = bias_of(plain_rates(lattice.law, lattice.force, links.ndim))
-        self.regime = Regime(bias, control, sum(lattice.shape), lattice.has_walls, lattice.is_tilted)
+        self.regime = Regime(
+            bias, control, sum(lattice.shape), lattice.has_walls, lattice.is_tilted
+        )
         self._contrast = self.team.max(contrast_of(flat))
 
         slowness = slowness.ravel()

@@ -11,7 +11,6 @@ from mdpsolve.lattice._sweep_kernels import Roles
 from mdpsolve.numerics import compiled_loosely, in_parts
 
 
-
 class Hops(NamedTuple):
     """What `sweep_runs` needs to know of an equation, apart from its costs."""
 
@@ -30,8 +29,7 @@ class Hops(NamedTuple):
         radius = 2 * np.sqrt(plain[0, ::2] * plain[0, 1::2]).sum() / plain[0].sum()
         factor = _factor(radius)
         if lattice.is_uniform:
-            roles = *rates[0, :3].ravel().tolist(), factor / rates[0].sum()
-            return cls(board, links, (roles, None, None, None), factor)
+            return cls(board, links, (_roles(rates[0].ravel(), factor), None, None, None), factor)
 
         is_shared = lattice.law.is_exponential or not lattice.is_tilted
         own = np.zeros((2, 1 if is_shared else hops, hops, board.size))
@@ -40,8 +38,13 @@ class Hops(NamedTuple):
         steps, factors = np.empty((2, hops, board.size)), np.full(links.shape, factor)
         given = own, plain, links, lattice.is_tilted
         in_parts(_steps, (*given, factors, steps), board.size, equation.threads)
-        by_site = (own, None) if is_shared else (None, own)
-        return cls(board, links, ((*plain[0, :3].tolist(), 0.0), *by_site, steps), factors.max())
+        shared, separate = (own, None) if is_shared else (None, own)
+        return cls(board, links, (_roles(plain[0], factor), shared, separate, steps), factors.max())
+
+
+def _roles(rates: np.ndarray, factor: float) -> Roles:
+    """From the rates of the first action, return those of each role, and the step."""
+    return rates[0], rates[1], rates[2], factor / rates.sum()
 
 
 @compiled_loosely

@@ -85,7 +85,9 @@ def _is_same(square: np.ndarray, one: int, other: int) -> bool:
 
 
 @compiled
-def _strongest(starts: np.ndarray, to: np.ndarray, conductance: np.ndarray | None, site: int) -> int:
+def _strongest(
+    starts: np.ndarray, to: np.ndarray, conductance: np.ndarray | None, site: int
+) -> int:
     """Return the best connected neighbour on this rank, or else the site itself."""
     best, most = site, 0.0
     for link in range(starts[site], starts[site + 1]):

@@ -145,5 +145,5 @@ def merged(fine: Level, conductance: np.ndarray | None, side: int) -> Merger:
     site[fine.sites + 1 :] = order.size + 1 + copy.ravel()
 
     link = np.empty_like(fine.to)
-    graph = kernels.link_pieces(fine.starts, fine.to, site, order.size, link)
-    return Merger(Level(*graph, place[order], colours, crossings[0], fine.team), site, link)
+    starts, to = kernels.link_pieces(fine.starts, fine.to, site, order.size, link)
+    return Merger(Level(starts, to, place[order], colours, crossings[0], fine.team), site, link)

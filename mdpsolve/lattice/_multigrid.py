@@ -41,7 +41,9 @@ def multigrid_methods(equation: LatticeEquation) -> tuple[Method, Method]:
         coarsening().set_up(stencil)
         return StencilSolver(smoother(), coarsening().correction, _SWEEPS)
 
-    return Method("sweeps", "gauss-seidel", alone), Method("multigrid", "multigrid", cycles, REUSE / 30)
+    return Method("sweeps", "gauss-seidel", alone), Method(
+        "multigrid", "multigrid", cycles, REUSE / 30
+    )
 
 
 class Coarsening:
@@ -62,7 +64,11 @@ class Coarsening:
         self._piece = np.full(fine.wait.size, pieces, np.int32)
         self._piece[entry] = piece
         crossing = np.flatnonzero(merger.link < merger.coarse.to.size)
-        self._crossing = entry[crossing // hops], (crossing % hops).astype(np.int8), merger.link[crossing]
+        self._crossing = (
+            entry[crossing // hops],
+            (crossing % hops).astype(np.int8),
+            merger.link[crossing],
+        )
         site, hop = np.divmod(np.flatnonzero(level.to == level.sites), hops)
         exists = equation.links.ravel()[sites[site]] >> hop & 1 > 0
         self._ending = entry[site[exists]], hop[exists].astype(np.int8), piece[site[exists]]
@@ -89,7 +95,9 @@ class Coarsening:
 
     def correction(self, residual: np.ndarray) -> np.ndarray:
         """Return what the coarse levels make of a residual."""
-        return self._prolonged(self._system.solve(self._restricted(residual[: self._fine.colours].ravel())))
+        return self._prolonged(
+            self._system.solve(self._restricted(residual[: self._fine.colours].ravel()))
+        )
 
     def _sum_rates(self, leak: float) -> None:
         level, wait = self._system.level, self._fine.wait.ravel()

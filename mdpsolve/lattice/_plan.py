@@ -14,8 +14,8 @@ from mdpsolve.linear import (
     Method,
     Traits,
     factor_bytes,
-    methods_of,
     has_petsc_preconditioner,
+    methods_of,
 )
 from mdpsolve.parallel import MpiTeam
 
@@ -59,7 +59,8 @@ def plan_for(
     return Plan(
         backend,
         sweeper,
-        sweeps_freely=sweeper is not None and (few_evaluations or name == "sweeps" or (asked == "auto" and name != "multigrid")),
+        sweeps_freely=sweeper is not None
+        and (few_evaluations or name == "sweeps" or (asked == "auto" and name != "multigrid")),
         trusted_residual=math.inf if regime.diffusive else 0.1,
         start_is_safe=not regime.flow_matters,
         tries_mixing=skips_sweeps and sweeper is not None,
@@ -77,7 +78,12 @@ def _fastest(equation: LatticeEquation, on_stencil: bool) -> str:
         return "petsc"
     if is_alone and equation.hops_per_site < _MAZE_HOPS:
         return "direct"
-    if is_alone and transforms and regime.peclet < _SPECTRAL_PECLET and transforms_quickly(lattice.shape):
+    if (
+        is_alone
+        and transforms
+        and regime.peclet < _SPECTRAL_PECLET
+        and transforms_quickly(lattice.shape)
+    ):
         return "spectral"
     if on_stencil and _sweeps_start(equation) and regime.control > _SWEEPS_WIN:
         return "sweeps"
@@ -127,10 +133,9 @@ def lattice_bytes(backend: str, lattice: Lattice) -> float:
     sites = lattice.sites
     # In three dimensions the factors end with a dense block, of a cross-section.
     dense = 100 * (sites // max(lattice.shape)) ** 2 if lattice.ndim > 2 else 0
-    solver = {"direct": factor_bytes(sites) + dense, "petsc": 1000 * sites}.get(
+    solver = {"direct": factor_bytes(sites) + dense, "petsc": 1500 * sites}.get(
         backend, 500 * sites
     )
-    is_open = not (lattice.has_walls or lattice.periodic) and lattice.ndim == 2
-    if backend in ("auto", "sweeps", "multigrid") and is_open:
-        solver = 50 * sites
+    if backend in ("auto", "sweeps", "multigrid"):
+        solver = 125 * lattice.ndim * sites
     return (150 * lattice.ndim if lattice.is_uniform else 225 * lattice.ndim**2) * sites + solver

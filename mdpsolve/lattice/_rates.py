@@ -127,7 +127,7 @@ def _largest_squared_drift(rates: np.ndarray) -> float:
 
 @compiled_loosely
 def contrast_of(rates: np.ndarray) -> float:
-    """Return the most by which one action lowers another's rate in [action, hop, site], relatively."""
+    """Return the largest relative difference between two actions' rates[action, hop, site]."""
     lowest = 1.0
     for hop in range(rates.shape[1]):
         for s in range(rates.shape[2]):

@@ -32,7 +32,9 @@ def diffusion_method(equation: LatticeEquation, on_stencil: bool) -> Method:
     if on_stencil:
         smoother, extend = Smoother(equation), equation.block.extend
         board = smoother.board
-        solver = StencilSolver(smoother, lambda b: board.split(extend(inverse(board.join(b)))), 1, 2)
+        solver = StencilSolver(
+            smoother, lambda b: board.split(extend(inverse(board.join(b)))), 1, 2
+        )
     return Method("spectral", "diffusion", lambda matrix: solver, REUSE)
 
 

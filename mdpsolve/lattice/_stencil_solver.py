@@ -38,7 +38,9 @@ class StencilSolver:
         board.exchange(start)
         team, step = board.block.team, partial(self._step, np.zeros(source.shape))
         size, limit = team.sum(float(rhs @ rhs)) ** 0.5, max(int(limit * self._patience), 1)
-        x, steps, left = gmres(step, start, partial(smoother.residual, source), tolerance * size, limit, team)
+        x, steps, left = gmres(
+            step, start, partial(smoother.residual, source), tolerance * size, limit, team
+        )
         return board.join(x), steps, left / size
 
     def _step(self, source: np.ndarray, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

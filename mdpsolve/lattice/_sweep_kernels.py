@@ -35,7 +35,7 @@ def sweep_runs(
     levels: int,
     span: tuple[int, int, int, int],
 ) -> None:
-    """Take `levels` half sweeps of T += damping min of step (cost + drift) on the index ranges `runs`.
+    """Take `levels` half sweeps of T += damping min of step (cost + drift) on the ranges `runs`.
 
     Each half sweep follows one row or plane behind the one before, so all find their data in the
     cache. `span` is that of `in_wedges`. A rate is that of its role, times that of the site in
@@ -60,7 +60,9 @@ def sweep_runs(
                     i = uint64(begin) + uint64(k)
                     d = _changes(value, links[own, i], own, i, row, plane)
                     if gaps is not None:
-                        step = _best_step(roles, shared, separate, steps, 0.0, gaps, own, i, d, plane)
+                        step = _best_step(
+                            roles, shared, separate, steps, 0.0, gaps, own, i, d, plane
+                        )
                         value[own, i] += damping * step
                     if cost is not None:
                         if steps is None:

@@ -52,7 +52,13 @@ class LatticeSweeper:
         sweeps = Sweeps(self._hops, start, [equation.cost], ceiling, tile)
         crossing = 2 * regime.sides + 250 / max(regime.bias, _SLOWEST_DRIFT)
         budget = int(crossing * (4 if regime.flowing else 1))
-        sweeps.limit(budget, reach if in_band else None, equation.beside_targets, from_ceiling=True, error=error)
+        sweeps.limit(
+            budget,
+            reach if in_band else None,
+            equation.beside_targets,
+            from_ceiling=True,
+            error=error,
+        )
         sweeps.set_relaxation(over=True)
 
         while sweeps.run(_SWEEPS_PER_REPORT):
@@ -72,7 +78,9 @@ class LatticeSweeper:
         regime = self._regime
         return 4 * max(4 * regime.sides / regime.bias, 0 if regime.is_open else regime.sides**2 / 4)
 
-    def correction(self, advantage: np.ndarray, defect: np.ndarray) -> np.ndarray:
+    def correction(
+        self, advantage: np.ndarray, defect: np.ndarray, accuracy: np.ndarray
+    ) -> np.ndarray:
         equation, regime = self._equation, self._regime
         costs = [equation.block.extend(each) for each in advantage.reshape(-1, equation.actions).T]
         zero = np.zeros(equation.links.shape)
@@ -83,7 +91,9 @@ class LatticeSweeper:
         finishing = is_near and self._finishes
         settling = 40 / regime.bias if finishing else 32
         budget = int(regime.sides * min(1, 4 * regime.bias) + settling)
-        sweeps.limit(budget, self._reach if finishing and self._in_band else None, equation.beside_targets)
+        sweeps.limit(
+            budget, self._reach if finishing and self._in_band else None, equation.beside_targets
+        )
         sweeps.run()
         self.count += sweeps.count
         return sweeps.value()

@@ -33,7 +33,11 @@ class Sweeps:
     ) -> None:
         board, self._links, self._rates, self._most_factor = hops
         self._board = board
-        self._block, self._ceiling, self._value = (block := board.block), ceiling, board.split(value)
+        self._block, self._ceiling, self._value = (
+            (block := board.block),
+            ceiling,
+            board.split(value),
+        )
         fields = [self._board.split(cost) for cost in costs]
         self._costs = (fields[0], None) if len(fields) == 1 else (None, np.stack(fields, axis=1))
         self.tiles = Tiles(board, tile, self._value[0])
@@ -45,7 +49,12 @@ class Sweeps:
         self.set_relaxation(over=False)
 
     def limit(
-        self, budget: int, band: float | None, targets: np.ndarray, from_ceiling: bool = False, error: float = 0.0
+        self,
+        budget: int,
+        band: float | None,
+        targets: np.ndarray,
+        from_ceiling: bool = False,
+        error: float = 0.0,
     ) -> None:
         """Stop after the work of `budget` whole sweeps, or once changes are below `error`.
 

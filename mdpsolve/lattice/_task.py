@@ -1,21 +1,30 @@
 """A lattice to solve or a policy to evaluate on it, from equation to Dataset."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mdpsolve.iteration import Solution
 from mdpsolve.lattice._assembly import equation_of
-from mdpsolve.lattice._dataset import setting_dataset
+from mdpsolve.lattice._dataset import setting_dataset, setting_fields
 from mdpsolve.lattice._equation import LatticeEquation
 from mdpsolve.lattice._identity import defining_fields
 from mdpsolve.lattice._lattice import Lattice
 from mdpsolve.lattice._plan import lattice_bytes, plan_for
 from mdpsolve.lattice._policies import as_probabilities
 from mdpsolve.lattice._world import lattice_of
-from mdpsolve.parallel import Team, block_of
+from mdpsolve.parallel import Team, block_of, placeholders
 from mdpsolve.results import columns_of
+
+
+class Piece(NamedTuple):
+    """What one process has of a lattice's result."""
+
+    frame: xr.Dataset | None
+    """On the leading process, the result. Its maps are placeholders unless it owns every site."""
+    owned: tuple[slice, ...] | None
+    fields: dict[str, np.ndarray]
 
 
 class LatticeTask:
@@ -40,7 +49,7 @@ class LatticeTask:
         self._slowness = lattice.landscape.block(*block.owned)
         return equation_of(lattice, block, self._probabilities, self._slowness)
 
-    def outcome(self, equation: LatticeEquation, solution: Solution) -> xr.Dataset | None:
+    def outcome(self, equation: LatticeEquation, solution: Solution) -> Piece:
         lattice, block = self._lattice, equation.block
         fields = {"mfpt": equation.times(solution.value)}
         if self._probabilities is None:
@@ -52,24 +61,25 @@ class LatticeTask:
             policy[fixed], optimal[fixed] = -1, False
             fields["policy"] = policy.reshape(block.owned_shape)
             fields["optimal"] = optimal.reshape(*block.owned_shape, -1)
-        whole = {name: block.gather(field) for name, field in fields.items()}
-        unshared = np.require(self._slowness, requirements=["W", "O"])  # with the world
-        slowness = block.gather(unshared)
-        if not block.team.leads:
-            return None
-        whole["mfpt"][~lattice.connected] = np.inf
-        title = "Optimal navigation on a lattice"
+        fields["mfpt"][~lattice.connected[block.owned]] = np.inf
+        title, setting = "Optimal navigation on a lattice", setting_fields(lattice, *block.owned)
         if self._probabilities is not None:
             title = "Passage times under a given policy"
-            whole |= _given_policy(lattice, self._probabilities)
-        whole["slowness"] = slowness
-        result = setting_dataset(title, lattice, whole, **columns_of(solution.history))
-        result.attrs.update(force=lattice.force, **lattice.landscape.attributes())
-        return result
+            fields |= _given_policy(lattice, self._probabilities, block.owned)
+        fields["slowness"] = np.require(self._slowness, requirements=["W", "O"])  # not the world's
+        fields |= setting
+        if not block.team.leads:
+            return Piece(None, block.owned, fields)
+        shown = fields if block.owned_shape == self.shape else placeholders(self.shape, fields)
+        frame = setting_dataset(title, lattice, shown, **columns_of(solution.history))
+        frame.attrs.update(force=lattice.force, **lattice.landscape.attributes())
+        return Piece(frame, block.owned, fields)
 
 
-def _given_policy(lattice: Lattice, probabilities: np.ndarray) -> dict[str, np.ndarray]:
+def _given_policy(
+    lattice: Lattice, probabilities: np.ndarray, block: tuple[slice, ...]
+) -> dict[str, np.ndarray]:
     acts, fields = lattice.connected & ~lattice.target, {}
     if np.isin(probabilities[acts], (0, 1)).all():
-        fields["policy"] = np.where(acts, probabilities.argmax(axis=-1), -1).astype(np.int8)
-    return fields | {"probability": probabilities * acts[..., None]}
+        fields["policy"] = np.where(acts, probabilities.argmax(axis=-1), -1).astype(np.int8)[block]
+    return fields | {"probability": probabilities[block] * acts[block][..., None]}

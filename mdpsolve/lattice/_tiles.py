@@ -6,8 +6,8 @@ The kernels here work in three dimensions, and take a plane lattice as a single 
 import numpy as np
 from numba import uint64
 
-from mdpsolve.numerics import compiled, use_widest_vectors
 from mdpsolve.lattice._checkerboard import Checkerboard
+from mdpsolve.numerics import compiled, use_widest_vectors
 
 _CLOSED, _OPEN, _MOVED, _SETTLED = range(4)
 _NEGLIGIBLE, _HARMLESS = 2e-12, 1.0

@@ -1,6 +1,5 @@
 """Solvers for the linear system of one policy, and the fallback from one to the next."""
 
-from mdpsolve.linear._aggregation import AGGREGATION
 from mdpsolve.linear._backends import BACKENDS, methods_of
 from mdpsolve.linear._bicgstab import Krylov
 from mdpsolve.linear._cascade import Cascade
@@ -11,7 +10,6 @@ from mdpsolve.linear._petsc import has_petsc_preconditioner
 from mdpsolve.linear._superlu import Direct, factor_bytes
 
 __all__ = [
-    "AGGREGATION",
     "BACKENDS",
     "REUSE",
     "Assembled",

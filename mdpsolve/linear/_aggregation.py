@@ -8,19 +8,19 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mdpsolve.linear._bicgstab import Krylov
-from mdpsolve.linear._method import REUSE, Generator, Method
+from mdpsolve.linear._method import Generator
 
-_COARSEST = 100_000
+_COARSEST = 1000
 
 
-def aggregation(matrix: Generator) -> Krylov:
-    """Return a V-cycle of Gauss-Seidel sweeps over piecewise constant coarse levels."""
+def aggregation(matrix: Generator, coarsens: bool) -> Krylov:
+    """Return Gauss-Seidel sweeps, in a V-cycle over piecewise constant levels if it `coarsens`."""
     from pyamg.aggregation import standard_aggregation
     from pyamg.relaxation.relaxation import gauss_seidel
 
     levels = [matrix.tocsr()]
     transfers: list[tuple[csr_array, csr_array]] = []
-    while levels[-1].shape[0] > (1000 if transfers else _COARSEST):
+    while coarsens and levels[-1].shape[0] > _COARSEST:
         groups = standard_aggregation(levels[-1])[0].astype(float)
         if not groups.nnz or groups.shape[1] > 0.7 * groups.shape[0]:
             break
@@ -36,7 +36,4 @@ def aggregation(matrix: Generator) -> Krylov:
         gauss_seidel(level, solution, rhs, sweep="backward")
         return solution
 
-    return Krylov(cycle, patience=0.4)
-
-
-AGGREGATION = Method("amg", "aggregation", aggregation, REUSE)
+    return Krylov(cycle, patience=0.5)

@@ -1,43 +1,144 @@
 """Solve the strongly connected components of a policy one after another."""
 
-from itertools import pairwise
+import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from numba import uint64
+from scipy.sparse import csr_array
 
-from mdpsolve.linear._bicgstab import true_residual
-from mdpsolve.linear._method import Generator
-from mdpsolve.linear._superlu import Direct, refinable
+from mdpsolve.linear._method import Assembled, Generator, Solver
+from mdpsolve.numerics import compiled, strong_components
 
-_SMALL = 32
+_SMALL = 100
+"""A component up to this size is eliminated as a dense matrix."""
 
 
-class Components:
-    """The `Solver` that factorises only diagonal blocks, so no fill joins two large components.
+class ByComponents:
+    """The `Solver` that sets up another on each large component, and eliminates the small ones.
 
-    A run of small components is nearly triangular, and is factorised as it stands.
+    So no fill joins two components, and a part with no loops costs one pass.
     """
 
-    def __init__(self, generator: Generator) -> None:
-        matrix = generator.tocsr()
-        label = connected_components(matrix, connection="strong")[1]
-        # SciPy numbers a component after all that it leads to. It does not promise so.
-        if (label[matrix.indices] > np.repeat(label, np.diff(matrix.indptr))).any():
-            label = np.zeros_like(label)
-        self._order = np.argsort(label, kind="stable")
-        ordered, sizes = matrix[self._order][:, self._order], np.bincount(label)
-        large, ends = sizes > _SMALL, np.cumsum(sizes)
-        cuts = np.unique(np.r_[0, ends[large], (ends - sizes)[large], label.size])
-        self._blocks = []
-        for start, stop in pairwise(cuts):
-            rows, triangular = ordered[start:stop], not large[label[self._order[start]]]
-            self._blocks.append((slice(start, stop), rows, Direct(rows[:, start:stop], triangular)))
+    def __init__(self, set_up: Callable[[Generator], Solver], generator: Generator) -> None:
+        self._matrix, self._escape = matrix, escape = generator.tocsr(), generator.escape()
+        self._components = _, order, bounds = strong_components(matrix.indptr, matrix.indices)
+        self._place, self._large = np.empty_like(order), []
+        self._place[order] = np.arange(order.size, dtype=order.dtype)
+        for c in np.flatnonzero(np.diff(bounds) > _SMALL).tolist():
+            states = order[bounds[c] : bounds[c + 1]]
+            states.sort()  # the problem's own order may suit Gauss-Seidel sweeps
+            self._place[states] = np.arange(bounds[c], bounds[c + 1])
+            *arrays, leaving = _block(*self._arrays, self._place, states, bounds[c], escape)
+            block = Assembled(csr_array(tuple(arrays), (states.size,) * 2), leaving)
+            self._large.append((c, states, block, set_up(block)))
+
+    @property
+    def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._matrix.data, self._matrix.indices, self._matrix.indptr
 
     def solve(
         self, matrix: Generator, rhs: np.ndarray, tolerance: float, limit: int
     ) -> tuple[np.ndarray, int, float]:
-        source, ordered, solution = rhs[self._order], np.zeros_like(rhs), np.empty_like(rhs)
-        for part, rows, factors in self._blocks:
-            ordered[part] = factors.inverse(source[part] - rows @ ordered)
-        solution[self._order] = ordered
-        return solution, 1, refinable(true_residual(matrix, solution, rhs))
+        """The residual is that of the large components, as the others leave only rounding."""
+        (_, order, bounds), solution = self._components, np.zeros_like(rhs)
+        given = *self._arrays, self._escape, order, self._place, rhs, solution
+        done, iterations, worst = 0, 1, 0.0
+        for c, states, block, solver in self._large:
+            _eliminate(*given, bounds[done : c + 1])
+            source, done = _sources(*self._arrays, states, rhs, solution), c + 1
+            if scale := np.abs(source).max():
+                x, taken, left = solver.solve(block, source / scale, tolerance, limit)
+                solution[states], iterations = x * scale, max(iterations, taken)
+                worst = max(worst, left) if math.isfinite(left) else np.inf
+        _eliminate(*given, bounds[done:])
+        return solution, iterations, worst if np.isfinite(solution).all() else np.inf
+
+
+@compiled
+def _block(
+    data: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    place: np.ndarray,
+    states: np.ndarray,
+    first: int,
+    escape: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the CSR arrays of a component, whose places begin at `first`, and its row sums."""
+    size, n, leaving = (starts[states + 1] - starts[states]).sum(), 0, escape[states]
+    entries, to = np.empty(size), np.empty(size, np.int32)
+    rows = np.zeros(states.size + 1, np.int32)
+    for row, state in enumerate(states):
+        for entry in range(uint64(starts[state]), uint64(starts[state + 1])):
+            column = place[uint64(columns[entry])] - first
+            if column >= 0:
+                entries[n], to[n], n = data[entry], column, n + 1
+            else:
+                leaving[row] -= data[entry]
+        rows[row + 1] = n
+    return entries[:n], to[:n], rows, leaving
+
+
+@compiled
+def _sources(
+    data: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    states: np.ndarray,
+    rhs: np.ndarray,
+    x: np.ndarray,
+) -> np.ndarray:
+    """Return rhs - A x on some states."""
+    source = rhs[states]
+    for row, state in enumerate(states):
+        for entry in range(uint64(starts[state]), uint64(starts[state + 1])):
+            source[row] -= data[entry] * x[uint64(columns[entry])]
+    return source
+
+
+@compiled
+def _eliminate(
+    data: np.ndarray,
+    columns: np.ndarray,
+    starts: np.ndarray,
+    escape: np.ndarray,
+    order: np.ndarray,
+    place: np.ndarray,
+    rhs: np.ndarray,
+    x: np.ndarray,
+    bounds: np.ndarray,
+) -> None:
+    """Solve the small components between `bounds`, without subtraction as `Elimination` does."""
+    rates, source, leaving = np.empty((_SMALL, _SMALL)), np.empty(_SMALL), np.empty(_SMALL)
+    for c in range(bounds.size - 1):
+        first, size = bounds[c], bounds[c + 1] - bounds[c]
+        for i in range(size):
+            state = uint64(order[first + i])
+            source[i], leaving[i] = rhs[state], escape[state]
+            for j in range(size):
+                rates[i, j] = 0.0
+            for entry in range(uint64(starts[state]), uint64(starts[state + uint64(1)])):
+                to = uint64(columns[entry])
+                if place[to] < first:
+                    source[i] -= data[entry] * x[to]
+                    leaving[i] -= data[entry]
+                else:
+                    rates[i, place[to] - first] -= data[entry]
+        for k in range(size):  # pass the rates into k on to where it leads
+            total = leaving[k]
+            for j in range(k + 1, size):
+                total += rates[k, j]
+            rates[k, k] = total
+            for i in range(k + 1, size):
+                if rates[i, k]:
+                    share = rates[i, k] / total
+                    source[i] += share * source[k]
+                    leaving[i] += share * leaving[k]
+                    for j in range(k + 1, size):
+                        rates[i, j] += share * rates[k, j]
+        for k in range(size - 1, -1, -1):
+            for j in range(k + 1, size):
+                source[k] += rates[k, j] * source[j]
+            source[k] /= rates[k, k]
+            x[uint64(order[first + k])] = source[k]

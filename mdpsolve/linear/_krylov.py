@@ -1,11 +1,15 @@
-"""The back end `krylov`: BiCGStab with little or no preconditioning, for graphs that mix fast."""
+"""The back end `krylov`: BiCGStab with preconditioners that take next to no set-up."""
 
-from mdpsolve.linear._aggregation import AGGREGATION
-from mdpsolve.linear._bicgstab import Krylov
+from functools import partial
+
+from mdpsolve.linear._aggregation import aggregation
+from mdpsolve.linear._components import ByComponents
 from mdpsolve.linear._method import Method, Traits
 
 
 def methods(traits: Traits) -> list[Method]:
-    """Return plain BiCGStab first. A model's diagonal is 1, so that is Jacobi's preconditioner."""
-    plain = Krylov(lambda vector: vector, patience=4)
-    return [Method("krylov", "jacobi", lambda matrix: plain), AGGREGATION]
+    """Return BiCGStab on each large component, first with sweeps and then with coarse levels."""
+    return [
+        Method("krylov", name, partial(ByComponents, partial(aggregation, coarsens=coarsens)))
+        for name, coarsens in (("gauss-seidel", False), ("aggregation", True))
+    ]

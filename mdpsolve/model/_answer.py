@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mdpsolve.errors import ConvergenceError
-from mdpsolve.iteration import Settings, Solution, Step, solve_equation
+from mdpsolve.iteration import Settings, Solution, Step, lifetime, solve_equation
 from mdpsolve.model._equation import ModelEquation
 from mdpsolve.model._plan import plan_for
 from mdpsolve.model._reduction import Reduction
 from mdpsolve.model._tables import Tables
-from mdpsolve.parallel import Block
+from mdpsolve.numerics import scaled
+from mdpsolve.parallel import Block, Team
 
-_TIES = (np.inf, 1e-13, 1e-16, 1e-19)
+_TIES = (1e-13, 1e-16, 1e-19)
 """The gaps, relative to the value, to try as ties: a gap too small to mark can still add up."""
 _LOSS = 1e-10
 """The part of the value that a quicker policy may lose."""
@@ -51,13 +52,13 @@ def answer_of(equation: ModelEquation, solution: Solution) -> Answer | None:
     value, rows = _value_and_rows(equation, solution)
     optimal = reduction.per_row(team.joined(solution.optimal), True, False)
     advantage, remainder = (
-        np.ldexp(team.joined(part), equation.cost_exponent)
+        scaled(team.joined(part), equation.cost_exponent)
         for part in (solution.advantage, solution.remainder)
     )
     if not team.leads:
         return None
-    has_ties = np.bincount(tables.state[optimal], minlength=value.size) > 1
-    if has_ties.any() and not tables.cost[optimal].all() and tables.discount > _HURRIED:
+    has_ties = np.count_nonzero(optimal) > rows.size
+    if has_ties and not tables.cost[optimal].all() and tables.discount > _HURRIED:
         gap = np.where(optimal, reduction.per_row(advantage, 0.0, np.inf), np.inf)
         gap[rows] = 0.0
         rows = _quickest(reduction, value, gap, rows)
@@ -73,16 +74,16 @@ def answer_of(equation: ModelEquation, solution: Solution) -> Answer | None:
     )
 
 
-def quickest_rows(tables: Tables, steps: np.ndarray | None = None) -> np.ndarray:
-    """Return the rows of the policy that ends in the fewest steps, or in the least time."""
-    return _optimum(replace(tables, cost=np.ones(tables.cost.size) if steps is None else steps))[1]
+def quickest_rows(tables: Tables, rows: np.ndarray) -> np.ndarray:
+    """Return the rows of the policy that ends in the fewest steps, among a mask of them."""
+    return _optimum(Reduction(replace(tables, cost=np.ones(tables.cost.size)), rows))[1]
 
 
 def _value_and_rows(equation: ModelEquation, solution: Solution) -> tuple[np.ndarray, np.ndarray]:
     """Return each state's value, and the rows of the policy."""
     reduction, team = equation.reduction, equation.team
     with np.errstate(over="ignore"):
-        value = np.ldexp(team.joined(solution.value), equation.cost_exponent)
+        value = scaled(team.joined(solution.value), equation.cost_exponent)
     if not np.isfinite(value).all():
         raise ConvergenceError("the values overflow floating point; rescale the costs")
     return reduction.per_state(value), reduction.chosen_rows(team.joined(solution.policy))
@@ -94,28 +95,30 @@ def _quickest(
     """Return the rows of the quickest policy that attains the value, or failing that `rows`."""
     tables, finite = reduction.tables, np.isfinite(value)
     size = np.abs(np.where(finite, value, 0.0))
-    if tables.cost.min() < 0 < tables.cost.max():  # a value may be small by cancellation
+    if cancels := tables.cost.min() < 0 < tables.cost.max():  # a value may be small by cancellation
         size += 1e-3 * size.max()
-    steps = np.where(np.arange(gap.size) < gap.size - reduction.idling.size, 1.0, _IDLING_STEPS)
-    tried = 0
+    steps, tried = np.ones(gap.size), 0
+    steps[gap.size - reduction.idling.size :] = _IDLING_STEPS
+    share = gap / (size[tables.state] + 1e-280)
     for tie in _TIES:
-        tied = np.flatnonzero(gap < tie * (size[tables.state] + 1e-280))
-        if tied.size == tried:
+        tied = share < tie
+        if (count := int(np.count_nonzero(tied))) in (tried, rows.size):
             continue
-        tried = tied.size
+        tried = count
         with suppress(ConvergenceError):
-            quick = tied[quickest_rows(tables.with_rows(tied), steps[tied])]
-            if not (gap[quick] > 0).any():
+            most, quick = _optimum(reduction.restricted(tied, steps))
+            along = lifetime(most[finite].max(), size, Team()) * (1e3 if cancels else 1)
+            if share[quick].max() * along <= _LOSS:
                 return quick
-            attained = _optimum(tables.with_rows(quick))[0]
+            taken = np.isin(np.arange(gap.size), quick, kind="table")
+            attained = _optimum(reduction.restricted(taken, tables.cost))[0]
             if (attained[finite] - value[finite] <= _LOSS * size[finite] + 1e-280).all():
                 return quick
     return rows
 
 
-def _optimum(tables: Tables) -> tuple[np.ndarray, np.ndarray]:
+def _optimum(reduction: Reduction) -> tuple[np.ndarray, np.ndarray]:
     """Return the values and the rows of a model's optimum, found on this process alone."""
-    reduction = Reduction(tables)
     equation = ModelEquation(reduction, Block((1, reduction.graph.nodes)))
     return _value_and_rows(
         equation, solve_equation(equation, plan_for("auto", equation), Settings())

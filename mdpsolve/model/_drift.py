@@ -6,7 +6,7 @@ import numpy as np
 
 from mdpsolve.model import _kernels
 from mdpsolve.model._tables import Tables
-from mdpsolve.numerics import EPS, Wide, rounding_bound
+from mdpsolve.numerics import EPS, Wide
 
 
 class RowAdvantages(NamedTuple):
@@ -19,11 +19,13 @@ class RowAdvantages(NamedTuple):
 
 def row_advantages(tables: Tables, value: Wide) -> RowAdvantages:
     """Measure a value, which is 0 once the process has ended, against an undiscounted model."""
-    matrix, advantage = tables.transitions, np.empty(tables.cost.size)
-    rows = matrix.data, matrix.indices, matrix.indptr, tables.state
-    _kernels.advantages(*rows, tables.cost, np.column_stack(value), advantage, 0, advantage.size)
-    ended = tables.ending * value.high[tables.state]
-    high, low = (_kernels.drift_sizes(*rows, part) for part in value)
-    size = high + np.abs(tables.cost) + np.abs(ended)
-    rounding = rounding_bound(np.diff(matrix.indptr).astype(float), size, low)
+    matrix, (advantage, size, rounding) = tables.transitions, np.empty((3, tables.cost.size))
+    rows, ended = (
+        (matrix.data, matrix.indices, matrix.indptr, tables.state),
+        tables.ending * value.high[tables.state],
+    )
+    _kernels.advantages(*rows, tables.cost, *value, advantage, 0, size.size)
+    _kernels.drift_sizes(
+        *rows, np.abs(tables.cost) + np.abs(ended), *value, size, rounding, 0, size.size
+    )
     return RowAdvantages(advantage - ended, size, rounding + EPS * (abs(advantage) + abs(ended)))

@@ -1,16 +1,20 @@
 """The Bellman equation of a reduced model, on one process's range of nodes."""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from mdpsolve.iteration import ROUGH, Iterate, error_by_costs, relative_error
-from mdpsolve.linear import Assembled
+from mdpsolve.iteration import ROUGH, Iterate, error_by_costs, least_per_state, relative_error
+from mdpsolve.linear import Generator
 from mdpsolve.model import _kernels
+from mdpsolve.model._graph import Graph
 from mdpsolve.model._reduction import END, Reduction, unbounded
-from mdpsolve.numerics import EPS, Wide, in_parts, rounding_bound
+from mdpsolve.numerics import EPS, Wide, all_below, compiled, in_parts, scaled
 from mdpsolve.parallel import Block
 
 ACCURACY = 1e-14
@@ -19,6 +23,43 @@ _FREE_ACCURACY = 1e-20
 """The same where an action is free, as a fraction of the value."""
 _CANCELS = 1e-13
 """The fraction of the values within which the costs round a loop count as cancelling exactly."""
+
+
+@dataclass(frozen=True)
+class _Jumps:
+    """The `Generator` of the `chosen` pairs of the nodes from `offset` on, assembled on demand."""
+
+    graph: Graph
+    chosen: np.ndarray
+    offset: int
+    leak: float
+
+    def tocsr(self) -> csr_array:
+        return self._rows
+
+    def escape(self) -> np.ndarray:
+        return np.where(self.chosen, self.graph.ending[self.chosen], 1.0) + self.leak
+
+    @cached_property
+    def _rows(self) -> csr_array:
+        arrays = _kernels.generator_rows(
+            *self.graph.arrays, self.chosen, self.offset, 1 + self.leak
+        )
+        rows = csr_array(arrays, (self.chosen.size, self.graph.nodes))
+        rows.sum_duplicates()
+        return rows
+
+
+@compiled
+def _accuracies(
+    around: np.ndarray, value: np.ndarray, cost: np.ndarray, ending: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    """Turn the sizes `around` each node into the defect to reach there."""
+    for node, pair in enumerate(chosen):
+        paid = abs(cost[pair])
+        floor = (1024 * EPS**2 if paid else _FREE_ACCURACY) * (around[node] + paid) + 1e-300
+        around[node] = ACCURACY * (paid + ending[pair] * abs(value[node])) + floor
+    return around
 
 
 class ModelEquation:
@@ -39,11 +80,9 @@ class ModelEquation:
         self.free = np.arange(nodes.start, nodes.stop) > 0
 
         self.cost_exponent = math.frexp(np.abs(graph.cost).max())[1]
-        self.all_costs = np.ldexp(graph.cost, -self.cost_exponent)
+        self.all_costs = scaled(graph.cost, -self.cost_exponent)
         self.cost = self.all_costs[pairs]
-        self.least_cost = np.where(
-            self.free, np.minimum.reduceat(self.cost, self.first[:-1]), np.inf
-        )
+        self.least_cost = least_per_state(self.first, self.cost, self.free)
         self.least_ending = float(graph.ending[1:].min(initial=1.0))
         self.ends_soon = self.least_ending > 1e-9
         """Whether every step may end, as under a discount, so that any policy can be evaluated."""
@@ -52,16 +91,19 @@ class ModelEquation:
         self._has_free_pairs = not graph.cost[1:].all()
         self.may_be_flat = self._has_free_pairs and not graph.cost.min() < 0 < graph.cost.max()
         """Whether some steps are free, and the costs of the others have one sign."""
-        self._rows_of: tuple[np.ndarray, csr_array] | None = None
+        self._last_policy: tuple[np.ndarray, dict[str, np.ndarray]] = np.zeros(0), {}
+
+    def _remembered(
+        self, name: str, policy: np.ndarray, find: Callable[[], np.ndarray]
+    ) -> np.ndarray:
+        """Keep what is found for the last policy, which is asked about many times."""
+        if self._last_policy[0] is not policy:
+            self._last_policy = policy, {}
+        known = self._last_policy[1]
+        return known[name] if name in known else known.setdefault(name, find())
 
     def _chosen(self, policy: np.ndarray) -> np.ndarray:
-        return self.pairs.start + self.first[:-1] + policy
-
-    def _rows(self, policy: np.ndarray) -> csr_array:
-        """Return the jumps of a policy. The last answer is kept, as it is asked for many times."""
-        if self._rows_of is None or self._rows_of[0] is not policy:
-            self._rows_of = policy, self._graph.jumps[self._chosen(policy)]
-        return self._rows_of[1]
+        return self._remembered("pairs", policy, lambda: self._graph.first[self._nodes] + policy)
 
     def _ways(self, policy: np.ndarray, goals: np.ndarray) -> np.ndarray:
         """Return whether each owned node can reach one of `goals` under a policy."""
@@ -70,10 +112,11 @@ class ModelEquation:
         return self._graph.ways_to(goals, allowed)[self._nodes] >= 0
 
     def advantage(self, value: Wide, cost: np.ndarray | None = None) -> np.ndarray:
-        source = self.cost if cost is None else np.repeat(cost, np.diff(self.first))
-        both = np.column_stack([self.team.joined(part) for part in value])
+        source = (
+            self.cost if cost is None else cost[self._graph.owner[self.pairs] - self._nodes.start]
+        )
         owner, out = self._graph.owner[self.pairs], np.empty(source.size)
-        arguments = *self._jumps, owner, source, both, out
+        arguments = *self._jumps, owner, source, *map(self.team.joined, value), out
         in_parts(_kernels.advantages, arguments, source.size, self.threads)
         return out
 
@@ -81,35 +124,37 @@ class ModelEquation:
         return np.ones(self.cost.size)
 
     def rounding(self, value: Wide) -> np.ndarray:
-        owner = self._graph.owner[self.pairs]
-        high, low = (_kernels.drift_sizes(*self._jumps, owner, self.team.joined(v)) for v in value)
-        return rounding_bound(np.diff(self._jumps[2]).astype(float), high + np.abs(self.cost), low)
+        size, rounding = np.empty((2, self.cost.size))
+        given = (
+            *self._jumps,
+            self._graph.owner[self.pairs],
+            self.cost,
+            *map(self.team.joined, value),
+        )
+        in_parts(_kernels.drift_sizes, (*given, size, rounding), size.size, self.threads)
+        return rounding
 
-    def generator(self, policy: np.ndarray, leak: float = 0.0) -> Assembled:
-        rows, own = self._rows(policy).copy(), np.arange(policy.size + 1, dtype=np.int32)
-        rows.data[rows.indices == 0] = 0
-        rows.sum_duplicates()
-        diagonal = np.full(policy.size, 1 + leak), own[:-1] + self._nodes.start, own
-        escape = np.where(self.free, self._graph.ending[self._chosen(policy)], 1.0) + leak
-        return Assembled(csr_array(diagonal, rows.shape) - rows, escape)
+    def generator(self, policy: np.ndarray, leak: float = 0.0) -> Generator:
+        return _Jumps(self._graph, self._chosen(policy), self._nodes.start, leak)
 
     def proper_part(self, candidate: Iterate, policy: np.ndarray | None) -> np.ndarray | None:
         greedy = candidate.policy
         if self.reduction.tables.discount < 1 or self.ends_soon:
             return greedy
         # As on the lattice, a rough value can suggest a policy that all but never ends.
-        allowed = np.abs(self.all_costs[self._chosen(greedy)]) / 2 + 1e6 * candidate.accuracy
-        descends = self.team.all(np.all(candidate.residual < allowed))
         if policy is None:
-            policy = self.reduction.start[self._nodes]
             if candidate.relative_defect > 100 * ROUGH:
-                return policy
-        elif not descends:
+                return self.reduction.start[self._nodes]
+        elif not self.team.all(
+            all_below(candidate.residual, 1e6, candidate.accuracy, self._cost_sizes(greedy) / 2)
+        ):
             return None
-        if self._graph.always_ends or self.team.all((ends := self._ways(greedy, END)).all()):
+        if self.reduction.always_ends or self.team.all((ends := self._ways(greedy, END)).all()):
             return greedy
         self._refuse_if_unbounded(candidate)
-        return np.where(ends, greedy, policy)
+        return np.where(
+            ends, greedy, self.reduction.start[self._nodes] if policy is None else policy
+        )
 
     def _refuse_if_unbounded(self, candidate: Iterate) -> None:
         """Raise if the candidate's policy has a closed loop that gains without limit.
@@ -120,7 +165,7 @@ class ModelEquation:
         graph, chosen = self._graph, self.team.joined(self._chosen(greedy))
         allowed = np.zeros(graph.cost.size, bool)
         allowed[chosen] = True
-        component, rows = graph.components(allowed), graph.jumps[chosen].tocoo()
+        component, rows = graph.components_of(allowed), graph.jumps[chosen].tocoo()
         left = component[rows.row][component[rows.row] != component[rows.col]]
         size = self.team.joined(self._magnitude(value, greedy))
         residual = self.team.joined(candidate.residual)
@@ -131,7 +176,7 @@ class ModelEquation:
 
     def cancelling_loops(self, iterate: Iterate) -> np.ndarray:
         graph = self._graph
-        if graph.always_ends or not graph.cost.min() < 0 < graph.cost.max():
+        if self.reduction.always_ends or not graph.cost.min() < 0 < graph.cost.max():
             return np.zeros(self.cost.size, bool)
         size = np.repeat(self._magnitude(iterate.value.high, iterate.policy), np.diff(self.first))
         tied = self.team.joined(np.abs(iterate.advantage) <= _CANCELS * (size + np.abs(self.cost)))
@@ -140,31 +185,42 @@ class ModelEquation:
     def zeros(self, policy: np.ndarray) -> np.ndarray:
         if not self._has_free_pairs:
             return np.flatnonzero(~self.free)
-        paying = self.team.joined(self.all_costs[self._chosen(policy)] != 0)
+        return self._remembered("zeros", policy, lambda: self._never_paying(policy))
+
+    def _never_paying(self, policy: np.ndarray) -> np.ndarray:
+        paying = self.team.joined(self._cost_sizes(policy) > 0)
         return np.flatnonzero(~self._ways(policy, np.flatnonzero(paying)))
+
+    def _cost_sizes(self, policy: np.ndarray) -> np.ndarray:
+        return self._remembered(
+            "costs", policy, lambda: np.abs(self.all_costs[self._chosen(policy)])
+        )
+
+    def _around(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
+        """Return the size of each node's value, plus the mean size of that where it jumps to."""
+        around, whole = np.empty(value.size), self.team.joined(value)
+        given = *self._graph.arrays, self._chosen(policy), whole, self._nodes.start, around
+        in_parts(_kernels.sizes_around, given, value.size, self.threads)
+        return around
 
     def _magnitude(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
         """Return the size of the terms in the advantage of each node's action."""
-        size = np.abs(value)
-        return (
-            size
-            + np.abs(self.all_costs[self._chosen(policy)])
-            + self._rows(policy) @ self.team.joined(size)
-        )
+        return self._around(value, policy) + self._cost_sizes(policy)
 
     def accuracy(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
-        chosen, size = self._chosen(policy), self._magnitude(value, policy)
-        cost = np.abs(self.all_costs[chosen])
-        floor = np.where(cost > 0, 1024 * EPS**2, _FREE_ACCURACY) * size + 1e-300
-        return ACCURACY * (cost + self._graph.ending[chosen] * np.abs(value)) + floor
+        size, chosen = self._around(value, policy), self._chosen(policy)
+        return _accuracies(size, value, self.all_costs, self._graph.ending, chosen)
 
     def resolution(self, value: np.ndarray, policy: np.ndarray) -> np.ndarray:
-        size = np.abs(value)
-        terms = np.diff(self._rows(policy).indptr) + 2.0
-        return EPS**2 * terms**2 * (size + self._rows(policy) @ self.team.joined(size))
+        def per_size() -> np.ndarray:
+            return (EPS * (np.diff(self._graph.jumps.indptr)[self._chosen(policy)] + 2.0)) ** 2
+
+        return self._around(value, policy) * self._remembered("resolution", policy, per_size)
 
     def error_within(self, slack: np.ndarray, value: np.ndarray, policy: np.ndarray) -> float:
         """If every step may end, as under a discount, a constant shift also proves a bound."""
+        if self.least_ending == 0 and self._has_free_pairs:
+            return np.inf
         slack += 4 * self.resolution(value, policy)
         error = error_by_costs(self, slack)
         if self.least_ending > 0:
@@ -183,10 +239,10 @@ class ModelEquation:
 
     def tie_scales(self, value: np.ndarray, policy: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         whole = self.team.joined(value)
-        cost = np.abs(self.all_costs[self._chosen(policy)])
-        contrast, change = _kernels.contrasts(
-            *self._jumps, self.first, policy, whole, self._nodes.start
-        )
+        cost = self._cost_sizes(policy)
+        contrast, change = np.zeros((2, value.size))
+        given = *self._jumps, self.first, policy, whole, self._nodes.start, contrast, change
+        in_parts(_kernels.contrasts, given, value.size, self.threads)
         # The values inherit the rounding of the data, which enters a gap through the contrast.
         noise = 256 * EPS * contrast * self._magnitude(value, policy) + 16 * EPS * (cost + change)
         return np.where(cost > 0, cost, change), noise

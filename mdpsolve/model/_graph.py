@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from mdpsolve.model import _search
-from mdpsolve.model._kernels import jumps_of
+from mdpsolve.model._kernels import endings, first_pairs, jumps_of, renumbered
 from mdpsolve.model._tables import Tables
+from mdpsolve.numerics import Components, strong_components
 
 
 @dataclass(frozen=True)
@@ -31,25 +31,43 @@ class Graph:
     @classmethod
     def of(cls, tables: Tables, node: np.ndarray, rows: np.ndarray) -> "Graph":
         """Build the graph of the given `rows`, with state s standing at node[s]."""
-        rows = rows[np.argsort(node[tables.state[rows]], kind="stable")]
-        owner, matrix = node[tables.state[rows]], tables.transitions
+        owner, matrix = np.r_[np.int32(0), node[tables.state[rows]]], tables.transitions
+        rows = np.r_[-1, rows]
+        if (owner[1:] < owner[:-1]).any():
+            order = np.argsort(owner, kind="stable")
+            owner, rows = owner[order], rows[order]
         arrays = matrix.data, matrix.indices, matrix.indptr
-        *jumps, leaving = jumps_of(*arrays, tables.ending, tables.discount, rows, owner, node)
+        *jumps, cost = jumps_of(*arrays, tables.ending, tables.discount, rows, owner, node)
         with np.errstate(over="ignore"):
-            cost = tables.cost[rows] / np.where(leaving, leaving, 1)
-        shape = rows.size + 1, int(node.max(initial=0)) + 1
-        return cls(
-            csr_array(tuple(jumps), shape),
-            np.r_[0, cost],
-            np.r_[np.int32(0), owner],
-            np.r_[-1, rows],
-        )
+            np.divide(tables.cost[rows[1:]], cost[1:], out=cost[1:])
+        cost[0], shape = 0.0, (rows.size, int(node.max(initial=0)) + 1)
+        return cls(csr_array(tuple(jumps), shape), cost, owner, rows)
 
     @classmethod
-    def unreduced(cls, tables: Tables) -> tuple[np.ndarray, "Graph"]:
-        """Return the node of each state, and the graph in which only the targets are merged."""
+    def unreduced(
+        cls, tables: Tables, rows: np.ndarray | None = None
+    ) -> tuple[np.ndarray, "Graph"]:
+        """Return the node of each state, and the graph in which only the targets are merged.
+
+        With the mask `rows`, it has no others.
+        """
         node = np.cumsum(~tables.target, dtype=np.int32) * ~tables.target
-        return node, cls.of(tables, node, np.flatnonzero(~tables.target[tables.state]))
+        acts = ~tables.target[tables.state]
+        return node, cls.of(tables, node, np.flatnonzero(acts if rows is None else acts & rows))
+
+    def in_order(self, order: np.ndarray) -> tuple[np.ndarray, "Graph"]:
+        """Return the new number of each node, and the graph that has the nodes in this order."""
+        number = np.empty(self.nodes, np.int32)
+        number[order] = np.arange(self.nodes, dtype=np.int32)
+        *jumps, owner, old = renumbered(*self.arrays, self.first, order, number)
+        return number, Graph(
+            csr_array(tuple(jumps), self.jumps.shape), self.cost[old], owner, self.row[old]
+        )
+
+    @property
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The CSR arrays of the jumps, as kernels take them."""
+        return self.jumps.data, self.jumps.indices, self.jumps.indptr
 
     @property
     def nodes(self) -> int:
@@ -59,7 +77,7 @@ class Graph:
     @cached_property
     def first(self) -> np.ndarray:
         """The pairs of node n are first[n]:first[n + 1]."""
-        return np.r_[0, np.cumsum(np.bincount(self.owner, minlength=self.nodes))]
+        return first_pairs(self.owner, self.nodes)
 
     @cached_property
     def leaves(self) -> np.ndarray:
@@ -68,21 +86,36 @@ class Graph:
 
     @cached_property
     def ending(self) -> np.ndarray:
-        """Each pair's probability of jumping to node 0, which `jumps_of` puts last in a row."""
-        ending, last = np.zeros(self.cost.size), self.jumps.indptr[1:][self.leaves] - 1
-        ending[self.leaves] = self.jumps.data[last] * (self.jumps.indices[last] == 0)
-        return ending
+        """Each pair's probability of jumping to node 0."""
+        return endings(*self.arrays)
 
     @cached_property
-    def always_ends(self) -> bool:
-        """Whether every policy is proper because every pair can end, as under a discount."""
+    def may_end_at_once(self) -> bool:
+        """Whether every pair can end, as under a discount."""
         return bool(self.ending[1:].all() and np.diff(self.first).all())
 
     @cached_property
+    def always_ends(self) -> bool:
+        """Whether every policy is proper."""
+        if self.may_end_at_once:
+            return True
+        return bool(np.diff(self.first).all()) and not self._trapping(self.owner > 0).any()
+
+    @cached_property
+    def components(self) -> Components:
+        """The strongly connected components. Node 0 is the first."""
+        return strong_components(self.jumps.indptr[self.first], self.jumps.indices)
+
+    @cached_property
     def arrivals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The CSC arrays of `jumps`: for each node, the pairs that can jump to it."""
-        columns = self.jumps.tocsc()
-        return columns.indptr, columns.indices, columns.data
+        """For each node, the pairs that can jump to it."""
+        return _search.arrivals(self.jumps.indptr, self.jumps.indices, self.owner, self.nodes, None)
+
+    @cached_property
+    def inner_arrivals(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same, but only from within the node's component."""
+        given = self.jumps.indptr, self.jumps.indices, self.owner, self.nodes
+        return _search.arrivals(*given, self.components.label)
 
     def ways_to(self, goals: np.ndarray, allowed: np.ndarray) -> np.ndarray:
         """Return per node an allowed pair that can lead nearer to `goals`; 0 on those; else -1."""
@@ -92,36 +125,36 @@ class Graph:
         """Disallow the pairs at or into doomed nodes. A node left with none is doomed too."""
         return _search.prune(*self.arrivals[:2], self.owner, allowed, doomed)
 
-    def components(self, allowed: np.ndarray | None = None) -> np.ndarray:
+    def components_of(self, allowed: np.ndarray) -> np.ndarray:
         """Label the strongly connected components of the allowed pairs."""
-        jumps, first = self.jumps, self.first
-        if allowed is not None:
-            jumps, first = jumps[np.flatnonzero(allowed)], np.r_[0, np.cumsum(allowed)][first]
-        edges = csr_array(
-            (jumps.data, jumps.indices, jumps.indptr[first]), (self.nodes,) * 2, copy=True
-        )
-        edges.sum_duplicates()  # SciPy's search can loop for ever on a repeated edge
-        return connected_components(edges, connection="strong")[1]
+        jumps, first = self.jumps[np.flatnonzero(allowed)], np.r_[0, np.cumsum(allowed)][self.first]
+        return strong_components(jumps.indptr[first], jumps.indices).label
 
     def surely_reaching(self, goals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the nodes from which some policy surely gets there, and the pairs among them."""
         safe = self.leaves
         while True:
             alive = self.ways_to(goals, safe) >= 0
-            before, safe = safe, self.without(~alive, safe)
+            before, safe = safe, safe if alive.all() else self.without(~alive, safe)
             if (safe == before).all():
                 return alive, safe
 
     def end_components(self, allowed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Label the sets within which allowed pairs can circle for ever, and mark those pairs."""
-        lengths = np.diff(self.jumps.indptr)
-        pair = np.repeat(np.arange(lengths.size), lengths)
-        while True:
-            stranded = np.bincount(self.owner[allowed], minlength=self.nodes) == 0
-            allowed = self.without(stranded, allowed)
-            component = self.components(allowed)
-            strays = component[self.jumps.indices] != component[self.owner][pair]
-            leaks = allowed & (np.bincount(pair, strays, lengths.size) > 0)
-            if not leaks.any():
-                return component, allowed
-            allowed = allowed & ~leaks
+        allowed = self._trapping(allowed)
+        while allowed.any():
+            label = self.components_of(allowed)
+            before, allowed = allowed, self._trapping(allowed, label)
+            if (allowed == before).all():
+                return label, allowed
+        return np.arange(self.nodes, dtype=np.int32), allowed
+
+    def _trapping(self, allowed: np.ndarray, label: np.ndarray | None = None) -> np.ndarray:
+        """Return the allowed pairs with which a policy can stay for ever in its component."""
+        label = self.components.label if label is None else label
+        stays = allowed & _search.stays_within(
+            self.jumps.indptr, self.jumps.indices, self.owner, label
+        )
+        stranded = np.ones(self.nodes, bool)
+        stranded[self.owner[stays]] = False
+        return _search.prune(*self.inner_arrivals[:2], self.owner, stays, stranded)

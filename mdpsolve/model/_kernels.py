@@ -3,7 +3,7 @@
 import numpy as np
 from numba import uint64
 
-from mdpsolve.numerics import add_product, compiled, subtract
+from mdpsolve.numerics import add_product, compiled, rounding_bound, subtract
 
 
 @compiled
@@ -17,25 +17,118 @@ def jumps_of(
     owner: np.ndarray,
     node: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Return the jumps of a model's `rows` after one empty row, and the weight of leaving each."""
+    """Return the jumps of a model's `rows`, and the weight of leaving each. The first is empty."""
     chance, to = np.empty(weight.size + rows.size), np.empty(weight.size + rows.size, np.int32)
-    starts, leaving, n = np.zeros(rows.size + 2, np.int32), np.empty(rows.size), 0
-    for pair, row in enumerate(rows):
+    starts, leaving, n = np.zeros(rows.size + 1, np.int32), np.ones(rows.size), uint64(0)
+    for pair in range(1, rows.size):
+        row = uint64(rows[pair])
         ends, onward = (1 - discount) + discount * ending[row], 0.0
-        for entry in range(row_starts[row], row_starts[row + 1]):
-            share, there = discount * weight[uint64(entry)], node[uint64(successor[uint64(entry)])]
+        for entry in range(uint64(row_starts[row]), uint64(row_starts[row + uint64(1)])):
+            share, there = discount * weight[entry], node[uint64(successor[entry])]
             if there == 0:
                 ends += share
             elif there != owner[pair] and share > 0:
                 chance[n], to[n] = share, there
-                n, onward = n + 1, onward + share
+                n, onward = n + uint64(1), onward + share
         if ends > 0:
             chance[n], to[n] = ends, 0
-            n += 1
-        leaving[pair], starts[pair + 2] = onward + ends, n
-        for entry in range(starts[pair + 1], n):
-            chance[entry] /= onward + ends
+            n += uint64(1)
+        leaving[pair], starts[pair + 1] = (onward + ends) or 1.0, n
+        if onward + ends != 1:
+            for entry in range(uint64(starts[pair]), n):
+                chance[entry] /= onward + ends
     return chance[:n], to[:n], starts, leaving
+
+
+@compiled
+def first_pairs(owner: np.ndarray, nodes: int) -> np.ndarray:
+    """Return where each node's pairs begin among those sorted by `owner`, and last their number."""
+    first = np.zeros(nodes + 1, np.int64)
+    for pair in range(owner.size):
+        first[uint64(owner[pair] + 1)] = pair + 1
+    for node in range(nodes):
+        first[node + 1] = max(first[node + 1], first[node])
+    return first
+
+
+@compiled
+def endings(chance: np.ndarray, to: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Return each pair's chance of jumping to node 0, which `jumps_of` puts last in a row."""
+    ending = np.zeros(starts.size - 1)
+    for pair in range(ending.size):
+        if starts[pair + 1] > starts[pair] and to[uint64(starts[pair + 1] - 1)] == 0:
+            ending[pair] = chance[uint64(starts[pair + 1] - 1)]
+    return ending
+
+
+@compiled
+def renumbered(
+    chance: np.ndarray,
+    to: np.ndarray,
+    starts: np.ndarray,
+    first: np.ndarray,
+    order: np.ndarray,
+    number: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the jumps with the nodes in `order`, and each pair's owner and old number."""
+    new_chance, new_to, new_starts = np.empty_like(chance), np.empty_like(to), np.zeros_like(starts)
+    owner, old = np.empty(starts.size - 1, np.int32), np.empty(starts.size - 1, np.int32)
+    pairs, n, one = uint64(0), uint64(0), uint64(1)
+    for place in range(order.size):
+        node = uint64(order[place])
+        for pair in range(uint64(first[node]), uint64(first[node + one])):
+            for entry in range(uint64(starts[pair]), uint64(starts[pair + one])):
+                new_chance[n], new_to[n], n = chance[entry], number[uint64(to[entry])], n + one
+            owner[pairs], old[pairs], pairs = place, pair, pairs + one
+            new_starts[pairs] = n
+    return new_chance, new_to, new_starts, owner, old
+
+
+@compiled
+def generator_rows(
+    chance: np.ndarray,
+    to: np.ndarray,
+    starts: np.ndarray,
+    chosen: np.ndarray,
+    offset: int,
+    diagonal: float,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the CSR arrays of `diagonal` less the jumps of the nodes from `offset` on."""
+    size, n = chosen.size, uint64(0)
+    for pair in chosen:
+        size += starts[pair + 1] - starts[pair]
+    data, columns, rows = (
+        np.empty(size),
+        np.empty(size, np.int32),
+        np.zeros(chosen.size + 1, np.int32),
+    )
+    for node, pair in enumerate(chosen):
+        for entry in range(uint64(starts[pair]), uint64(starts[pair + 1])):
+            data[n], columns[n] = -chance[entry], to[entry]
+            n += uint64(to[entry] > 0)
+        data[n], columns[n], n = diagonal, offset + node, n + uint64(1)
+        rows[node + 1] = n
+    return data[:n], columns[:n], rows
+
+
+@compiled
+def sizes_around(
+    chance: np.ndarray,
+    to: np.ndarray,
+    starts: np.ndarray,
+    chosen: np.ndarray,
+    value: np.ndarray,
+    offset: int,
+    out: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Set out = |V| + sum of chance |V[to]| for the `chosen` pairs of the nodes from `offset`."""
+    for node in range(start, stop):
+        pair, total = uint64(chosen[node]), abs(value[uint64(offset + node)])
+        for entry in range(uint64(starts[pair]), uint64(starts[pair + uint64(1)])):
+            total += chance[entry] * abs(value[uint64(to[entry])])
+        out[uint64(node)] = total
 
 
 @compiled
@@ -45,66 +138,46 @@ def advantages(
     starts: np.ndarray,
     owner: np.ndarray,
     cost: np.ndarray,
-    value: np.ndarray,
+    high: np.ndarray,
+    low: np.ndarray,
     out: np.ndarray,
     start: int,
     stop: int,
 ) -> None:
-    """Set out = cost + sum of chance (V[to] - V[owner]), from value[node] = (high, low)."""
+    """Set out = cost + sum of chance (V[to] - V[owner]), where V = high + low."""
     for pair in range(uint64(start), uint64(stop)):
         total, error, here = cost[pair], 0.0, uint64(owner[pair])
         for entry in range(uint64(starts[pair]), uint64(starts[pair + uint64(1)])):
             there = uint64(to[entry])
-            step, step_low = subtract(
-                value[there, 0], value[there, 1], value[here, 0], value[here, 1]
-            )
+            step, step_low = subtract(high[there], low[there], high[here], low[here])
             total, error = add_product(total, error, chance[entry], 0.0, step, step_low)
         out[pair] = total + error
 
 
 @compiled
 def drift_sizes(
-    chance: np.ndarray, to: np.ndarray, starts: np.ndarray, owner: np.ndarray, value: np.ndarray
-) -> np.ndarray:
-    """Return, per pair, the sum of chance |V[to] - V[owner]|."""
-    total = np.zeros(owner.size)
-    for pair in range(owner.size):
-        for entry in range(starts[pair], starts[pair + 1]):
-            total[pair] += chance[entry] * abs(value[to[entry]] - value[owner[pair]])
-    return total
-
-
-@compiled
-def sweep(
     chance: np.ndarray,
     to: np.ndarray,
     starts: np.ndarray,
-    first: np.ndarray,
+    owner: np.ndarray,
     cost: np.ndarray,
-    value: np.ndarray,
-    offset: int,
-    error: float,
-    floor: float,
-    chosen: np.ndarray,
-) -> int:
-    """Set V = min of cost + sum of chance V[to] in place, for the nodes from `offset` on.
-
-    Record the `chosen` pairs, and count the leading nodes that move by under error |V| + floor.
-    """
-    still, one = first.size - 1, uint64(1)
-    for node in range(first.size - 1):
-        best, choice = 1e300, uint64(first[node])
-        for pair in range(uint64(first[node]), uint64(first[uint64(node) + one])):
-            total, entry, stop = cost[pair], uint64(starts[pair]), uint64(starts[pair + one])
-            while entry < stop:
-                total += chance[entry] * value[uint64(to[entry])]
-                entry += one
-            best, choice = min(best, total), pair if total < best else choice
-        here = uint64(offset + node)
-        if node < still and abs(best - value[here]) > error * abs(best) + floor:
-            still = node
-        value[here], chosen[node] = best, choice
-    return still
+    high: np.ndarray,
+    low: np.ndarray,
+    size: np.ndarray,
+    rounding: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Set size = |cost| + sum of chance |V[to] - V[owner]|, and bound the sum's `rounding`."""
+    for pair in range(uint64(start), uint64(stop)):
+        total, small, here = abs(cost[pair]), 0.0, uint64(owner[pair])
+        for entry in range(uint64(starts[pair]), uint64(starts[pair + uint64(1)])):
+            total += chance[entry] * abs(high[uint64(to[entry])] - high[here])
+            small += chance[entry] * abs(low[uint64(to[entry])] - low[here])
+        size[pair] = total
+        rounding[pair] = rounding_bound(
+            float(starts[pair + uint64(1)] - starts[pair]), total, small
+        )
 
 
 @compiled
@@ -116,21 +189,28 @@ def contrasts(
     policy: np.ndarray,
     value: np.ndarray,
     offset: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return, per node, the largest total variation between its chosen pair and another, and the
-    mean size of the change of value in the chosen pair's jump.
+    contrast: np.ndarray,
+    change: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """Raise `contrast` to the largest total variation between a node's chosen pair and another.
+
+    Add to `change` the mean size of the change of value in the chosen pair's jump.
     """
-    contrast, change, own = np.zeros(policy.size), np.zeros(policy.size), np.zeros(value.size)
-    for node in range(policy.size):
-        chosen = range(starts[first[node] + policy[node]], starts[first[node] + policy[node] + 1])
+    own = np.zeros(value.size)
+    for node in range(start, stop):
+        if first[node + 1] - first[node] == 1:
+            continue  # there is nothing to tie with
+        taken = first[node] + policy[node]
+        chosen = range(uint64(starts[taken]), uint64(starts[taken + 1]))
         for entry in chosen:
-            own[to[entry]] += chance[entry]
-            change[node] += chance[entry] * abs(value[to[entry]] - value[offset + node])
+            own[uint64(to[entry])] += chance[entry]
+            change[node] += chance[entry] * abs(value[uint64(to[entry])] - value[offset + node])
         for pair in range(first[node], first[node + 1]):
             excess = 0.0
-            for entry in range(starts[pair], starts[pair + 1]):
-                excess += max(chance[entry] - own[to[entry]], 0.0)
+            for entry in range(uint64(starts[pair]), uint64(starts[pair + 1])):
+                excess += max(chance[entry] - own[uint64(to[entry])], 0.0)
             contrast[node] = max(contrast[node], excess)
         for entry in chosen:
-            own[to[entry]] = 0.0
-    return contrast, change
+            own[uint64(to[entry])] = 0.0

@@ -5,18 +5,16 @@ from functools import partial
 
 from mdpsolve.errors import InputError
 from mdpsolve.iteration import Plan
-from mdpsolve.linear import AGGREGATION, BACKENDS, Cascade, Method, Traits, methods_of
+from mdpsolve.linear import BACKENDS, Cascade, Method, Traits, methods_of
 from mdpsolve.model._equation import ModelEquation
 from mdpsolve.model._plateaus import lower_bound
-from mdpsolve.model._reduction import Structure
+from mdpsolve.model._reduction import WIDE_FRONT, Structure
 from mdpsolve.model._sweeper import ModelSweeper
 from mdpsolve.numerics import require_memory
 from mdpsolve.parallel import MpiTeam
 
-_SMALL_COMPONENT, _NARROW_FRONT = 2000, 200
-"""Within either, a factorisation hardly fills in."""
-_FACTORISABLE_FRONT = 10_000
-"""Beyond this, the dense block that a factorisation ends with takes hours."""
+_NARROW_FRONT, _SMALL_FRONT, _SMALL_COMPONENT = 200, 1000, 20_000
+"""A factorisation hardly fills in within the first, and is soon done within the other two."""
 
 
 def plan_for(asked: str, equation: ModelEquation, *, few_evaluations: bool = False) -> Plan:
@@ -29,33 +27,32 @@ def plan_for(asked: str, equation: ModelEquation, *, few_evaluations: bool = Fal
     if isinstance(team, MpiTeam):
         methods = methods_of("petsc", traits)
     else:
-        name = _fastest(structure) if chooses else asked
-        # After so many sweeps, a hierarchy that is quick to build is worth a try.
-        light = [AGGREGATION] if chooses and name == "amg" else []
-        methods = light + _methods(name, structure, traits)
-    backend = Cascade(methods, math.sqrt(structure.nodes), team)
+        methods = _methods(_fastest(structure) if chooses else asked, structure, traits)
+    backend = Cascade(methods, math.sqrt(equation.reduction.graph.nodes), team)
+    sweeper = ModelSweeper(equation)
+    steps = sweeper.most_steps() if equation.may_be_flat else math.inf
     return Plan(
         backend,
-        ModelSweeper(equation),
+        sweeper,
         chooses or few_evaluations,
-        start_is_safe=equation.ends_soon,
+        start_is_safe=equation.ends_soon or steps < math.inf,
+        most_steps=steps,
         lower_bound=partial(lower_bound, equation, plan_for) if equation.may_be_flat else None,
     )
 
 
 def _fastest(structure: Structure) -> str:
     """Return the back end that `auto` evaluates with: that of the first row that matches."""
-    if structure.mixes_fast:
-        return "krylov"
-    if structure.largest_component <= _SMALL_COMPONENT or structure.front <= _NARROW_FRONT:
-        return "direct"
-    return "amg"
+    is_small = structure.front <= _SMALL_FRONT and structure.largest <= _SMALL_COMPONENT
+    factorises = structure.front <= _NARROW_FRONT or (is_small and not structure.mixes_fast)
+    return "direct" if factorises else "krylov"
 
 
 def _methods(name: str, structure: Structure, traits: Traits) -> list[Method]:
-    """Return the methods of a back end, followed by a factorisation if one is affordable."""
-    front, direct = min(structure.front, structure.largest_component), methods_of("direct", traits)
+    """Return the methods of a back end, followed by the sturdier ones that are affordable."""
     if name == "direct":
-        require_memory(12 * front**2, "factorising this model")
-        return direct
-    return methods_of(name, traits) + (direct if front < _FACTORISABLE_FRONT else [])
+        require_memory(12 * structure.front**2, "factorising this model")
+        return methods_of(name, traits)
+    names = [name, *["amg"] * (name == "krylov" and not structure.mixes_fast)]
+    names += ["direct"] * (structure.front < WIDE_FRONT)
+    return [method for each in names for method in methods_of(each, traits)]

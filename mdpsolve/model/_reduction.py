@@ -6,7 +6,9 @@ numbered so that a sweep meets each after the nodes that it mostly depends on.
 """
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,8 @@ from mdpsolve.model._graph import Graph
 from mdpsolve.model._tables import Tables
 
 END = np.array([0])
-_WIDE_FRONT = 10_000
+WIDE_FRONT = 10_000
+"""Beyond this, the dense block that a factorisation ends with takes hours."""
 
 
 def unbounded(tables: Tables, row: int) -> InputError:
@@ -32,31 +35,42 @@ def unbounded(tables: Tables, row: int) -> InputError:
 class Structure:
     """What decides the cost of a linear solve."""
 
-    nodes: int
+    largest: int
+    """The nodes of the largest strongly connected component."""
     front: int
-    """The widest level of a breadth-first search: about the root of the nodes in a plane."""
-    largest_component: int
+    """The widest level of a breadth-first search in it: about the root of its nodes in a plane."""
+
+    @classmethod
+    def of(cls, graph: Graph, within: np.ndarray) -> "Structure":
+        """Measure the part of a graph that a mask of nodes gives."""
+        size = int(np.count_nonzero(within))
+        seed = np.flatnonzero(within)[size // 2] if size else 0
+        edges = graph.jumps.indptr[graph.first], graph.jumps.indices
+        return cls(
+            size, _search.widest_front(*edges, within, seed, 100 + 4 * math.isqrt(size), WIDE_FRONT)
+        )
 
     @property
     def mixes_fast(self) -> bool:
         """Whether a few steps lead to a large part of the states, as in a random graph."""
-        return (
-            self.front >= min(_WIDE_FRONT, max(self.nodes // 16, 500))
-            and self.front**2 > 30 * self.nodes
-            and self.largest_component > 1000
-        )
+        is_wide = self.front >= min(WIDE_FRONT, max(self.largest // 16, 500))
+        return is_wide and self.front**2 > min(30 * self.largest, WIDE_FRONT**2 - 1)
 
 
 class Reduction:
-    """A model's reduced `graph`, with a proper policy `start` and a rough `distance` to the end."""
+    """A model's reduced `graph`, with a rough `distance` to the end.
 
-    def __init__(self, tables: Tables) -> None:
+    Its components are the ranges between `bounds`, and each leads only to earlier ones.
+    """
+
+    def __init__(self, tables: Tables, rows: np.ndarray | None = None) -> None:
+        """With the mask `rows`, the others play no part."""
         self.idling = _idling_rows(tables) if tables.may_idle else np.zeros(0, int)
         """For each row that is added to stand for an endless free run, the move that begins it."""
         if self.idling.size:
             tables = tables.with_stops(self.idling, np.zeros(self.idling.size))
         self.tables = replace(tables, may_idle=False)
-        node, whole = Graph.unreduced(tables)
+        node, whole = Graph.unreduced(tables, rows)
         self._whole = whole
         self.node, self.graph = node, whole
         self.finite = np.ones(node.size, bool)
@@ -93,19 +107,59 @@ class Reduction:
             raise InputError(
                 f"the cost of leaving {self.tables.name(row)} overflows floating point"
             )
-        starts, hub = graph.jumps.indptr[graph.first], 100 + 4 * math.isqrt(graph.nodes)
-        front = _search.widest_front(starts, graph.jumps.indices, hub)
-        self.start, self.distance = np.zeros(graph.nodes, np.int32), np.zeros(graph.nodes)
-        self.structure = Structure(graph.nodes, front, graph.nodes)
-        if self.structure.mixes_fast and graph.always_ends:
-            return  # every policy is proper, and no order is better than another
-        component = graph.components()
-        self.structure = Structure(graph.nodes, front, int(np.bincount(component).max()))
-        start, distance, rank = _start_policy(graph)
-        order = np.lexsort((rank, component * (rank > 0) + (rank > 0)))
-        self.node = np.argsort(order).astype(np.int32)[self.node]
-        self.graph = Graph.of(self.tables, self.node, graph.row[1:])
-        self.start, self.distance = start[order], distance[order]
+        self.distance, self.bounds = (
+            np.zeros(graph.nodes),
+            np.unique([0, 1, graph.nodes]).astype(np.int32),
+        )
+        self.always_ends = graph is self._whole and graph.always_ends
+        """Whether every policy is known to be proper."""
+        self.structure = (
+            Structure.of(graph, np.arange(graph.nodes) > 0)
+            if graph.may_end_at_once
+            else Structure(0, 0)
+        )
+        self.is_ordered = not self.structure.mixes_fast
+        """In a random graph with a discount, no order is better than another."""
+        if not self.is_ordered:
+            return
+        label, _, bounds = graph.components
+        self.structure = Structure.of(graph, label == np.argmax(np.diff(bounds)))
+        order, self.bounds = graph.components.order.copy(), graph.components.bounds
+        given = graph.arrays, graph.first, graph.owner, _efforts(graph), graph.inner_arrivals
+        distance = _search.distances(*given, order, self.bounds)
+        number, self.graph = graph.in_order(order)
+        self.node, self.distance = number[self.node], distance[order]
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        """A proper policy: the cheapest-looking of the actions that can step to an earlier node.
+
+        A policy that merely can end may take longer than floating point can hold.
+        """
+        graph, score = self.graph, np.zeros(self.graph.cost.size)
+        if graph.nodes > 1:
+            lowest = np.minimum.reduceat(graph.jumps.indices, graph.jumps.indptr[1:-1])
+            looks = _efforts(graph) + graph.jumps @ self.distance
+            score[1:] = np.where(lowest < graph.owner[1:], looks[1:], np.inf)
+        best = np.flatnonzero(score == np.minimum.reduceat(score, graph.first[:-1])[graph.owner])[
+            ::-1
+        ]
+        start = np.zeros(graph.nodes, np.int32)
+        start[graph.owner[best]] = best - graph.first[graph.owner[best]]
+        return start
+
+    def restricted(self, rows: np.ndarray, cost: np.ndarray) -> "Reduction":
+        """Return the reduction of the model with other costs, in which only some rows count.
+
+        Each state of finite value must keep a row. If no policy can circle, all the analysis holds.
+        """
+        if not self.always_ends:
+            return Reduction(replace(self.tables, cost=cost), rows)
+        other, pairs = copy(self), self.graph.row[1:]
+        other.tables = replace(self.tables, cost=cost)
+        other.graph = Graph.of(other.tables, self.node, pairs[rows[pairs]])
+        vars(other).pop("start", None)
+        return other
 
     def per_state(self, value: np.ndarray) -> np.ndarray:
         """Return the value of each state, from that of the nodes."""
@@ -142,23 +196,11 @@ def _idling_rows(tables: Tables) -> np.ndarray:
     return graph.row[pairs[np.unique(component[graph.owner[pairs]], return_index=True)[1]]]
 
 
-def _start_policy(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a proper policy, each node's distance from the end, and its rank by distance.
-
-    Any action that can step to a lower rank keeps the policy proper. The one that looks cheapest is
-    taken, since a policy that merely can end may take longer than floating point can hold.
-    """
+def _efforts(graph: Graph) -> np.ndarray:
+    """Return a positive length for each pair, in proportion to its cost."""
     size = np.abs(graph.cost)
-    size = size / (size.max() or 1.0)
-    effort = size + (1e-3 * np.median(size[size > 0]) if size.any() else 1.0) * (not size[1:].all())
-    distance, rank = _search.distances(*graph.arrivals, graph.owner, effort)
-    score = np.zeros(graph.cost.size)
-    if graph.nodes > 1:
-        lowest = np.minimum.reduceat(rank[graph.jumps.indices], graph.jumps.indptr[1:-1])
-        score[1:] = np.where(
-            lowest < rank[graph.owner[1:]], (effort + graph.jumps @ distance)[1:], np.inf
-        )
-    best = np.flatnonzero(score == np.minimum.reduceat(score, graph.first[:-1])[graph.owner])[::-1]
-    start = np.zeros(graph.nodes, np.int32)
-    start[graph.owner[best]] = best - graph.first[graph.owner[best]]
-    return start, distance, rank
+    size /= size.max() or 1.0
+    if size[1:].all():
+        return size
+    paid = size[size > 0]
+    return size + (1e-3 * np.median(paid[:: 1 + paid.size // 1000]) if paid.size else 1.0)

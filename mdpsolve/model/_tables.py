@@ -45,6 +45,8 @@ class Tables:
 
     def with_rows(self, rows: np.ndarray) -> "Tables":
         """Return the model that has only these rows, given by their numbers."""
+        if rows.size == self.cost.size and np.array_equal(rows, np.arange(rows.size)):
+            return self
         per_row = ("transitions", "ending", "cost", "state", "action")
         numbers = rows if self.given_rows is None else self.given_rows[rows]
         kept = {name: getattr(self, name)[rows] for name in per_row}

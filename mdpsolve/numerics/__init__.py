@@ -3,7 +3,14 @@
 from mdpsolve.numerics._blas import one_blas_thread
 from mdpsolve.numerics._compiled import Index, compiled, compiled_loosely, use_widest_vectors
 from mdpsolve.numerics._divergence import change_fields, equal_shares
-from mdpsolve.numerics._fused import affine_size, all_below, largest_ratio, rescaled, significant
+from mdpsolve.numerics._fused import (
+    affine_size,
+    all_below,
+    largest_ratio,
+    rescaled,
+    scaled,
+    significant,
+)
 from mdpsolve.numerics._machine import available_memory, cores, require_memory
 from mdpsolve.numerics._signals import (
     Stopped,
@@ -13,11 +20,13 @@ from mdpsolve.numerics._signals import (
     stop_signal,
     stopping_cleanly,
 )
+from mdpsolve.numerics._strong_components import Components, strong_components
 from mdpsolve.numerics._threads import in_parts, in_wedges, shares
 from mdpsolve.numerics._wide import EPS, Wide, add_product, rounding_bound, subtract
 
 __all__ = [
     "EPS",
+    "Components",
     "Index",
     "Stopped",
     "Wide",
@@ -38,12 +47,14 @@ __all__ = [
     "require_memory",
     "rescaled",
     "rounding_bound",
+    "scaled",
     "shares",
     "significant",
     "stop",
     "stop_if_overdue",
     "stop_signal",
     "stopping_cleanly",
+    "strong_components",
     "subtract",
     "use_widest_vectors",
 ]

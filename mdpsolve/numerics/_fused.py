@@ -38,6 +38,11 @@ def significant(values: np.ndarray, factor: float, scale: np.ndarray) -> np.ndar
     return _significant(values, factor, scale, np.empty(values.size))
 
 
+def scaled(values: np.ndarray, exponent: int) -> np.ndarray:
+    """Return ldexp(values, exponent), which NumPy takes ten times as long for."""
+    return values * 2.0 ** (exponent // 2) * 2.0 ** (exponent - exponent // 2)
+
+
 def rescaled(values: np.ndarray, exponent: int, keep: np.ndarray, other: float) -> np.ndarray:
     """Return where(keep, ldexp(values, exponent), other)."""
     factors = 2.0 ** (exponent // 2), 2.0 ** (exponent - exponent // 2)  # one alone may overflow

@@ -37,7 +37,8 @@ class Wide(NamedTuple):
         self.high[indices] = self.low[indices] = 0.0
 
 
-def rounding_bound(terms: Any, size: np.ndarray, low_size: np.ndarray) -> np.ndarray:
+@compiled
+def rounding_bound(terms: Any, size: Any, low_size: Any) -> Any:
     """Bound the error in c + sum of w (b - a), as `subtract` and `add_product` compute it.
 
     `size` is |c| + sum of w |b - a| over the high parts, and `low_size` that sum over the low

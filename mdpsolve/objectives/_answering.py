@@ -9,7 +9,7 @@ import xarray as xr
 
 from mdpsolve.errors import InputError
 from mdpsolve.iteration import Settings
-from mdpsolve.lattice import Gridworld, LatticeTask
+from mdpsolve.lattice import Gridworld, LatticeTask, Piece
 from mdpsolve.model import (
     MDP,
     Alignment,
@@ -34,15 +34,16 @@ _MEANINGS = {"probability": "chance of reaching a target", "average": "long-run 
 
 def answer(
     problem: Any, question: Question, policy: Any, settings: Settings, solved: Callable[..., Any]
-) -> xr.Dataset:
+) -> Piece:
     """Return the optimum, or the value of `policy`. `solved(task, settings)` solves an equation."""
     if isinstance(problem, MDP):
-        return _of_model(*parts_of(problem), question, policy, Totals(solved, settings))
+        result = _of_model(*parts_of(problem), question, policy, Totals(solved, settings))
+        return Piece(result, None, {})
     if not isinstance(problem, Gridworld):
         raise InputError(f"problem must be a Gridworld or an MDP, not {type(problem).__name__}")
     if not question.is_least_time:
         raise InputError("a Gridworld answers only for the least time; ask world.to_mdp() instead")
-    return solved(LatticeTask(problem, policy), settings)
+    return solved(LatticeTask(problem, policy), settings) or Piece(None, None, {})  # an idle rank
 
 
 def _of_model(

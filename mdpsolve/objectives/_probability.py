@@ -71,9 +71,10 @@ def _when_shunning(graph: Graph, goals: np.ndarray) -> tuple[np.ndarray, np.ndar
 def _heading_for(tables: Tables, graph: Graph, allowed: np.ndarray) -> np.ndarray:
     """Return allowed rows that surely lead to a target, in the fewest steps if that is found."""
     rows = np.flatnonzero(allowed)
-    if np.unique(tables.state[rows]).size == rows.size:
+    acting = np.bincount(tables.state[rows], minlength=tables.target.size)
+    if acting.max() <= 1:
         return rows
     with suppress(ConvergenceError):
-        return rows[quickest_rows(tables.with_rows(rows))]
+        return quickest_rows(replace(tables, target=acting == 0), allowed)
     way = graph.ways_to(1 + np.flatnonzero(tables.target), allowed[graph.row] & graph.leaves)
     return graph.row[way[way > 0]]

@@ -49,7 +49,9 @@ class Block:
     @property
     def extended_shape(self) -> tuple[int, ...]:
         """The shape of the block with its halo."""
-        return tuple(side + sum(pad) for side, pad in zip(self.owned_shape, self.padding, strict=True))
+        return tuple(
+            side + sum(pad) for side, pad in zip(self.owned_shape, self.padding, strict=True)
+        )
 
     @property
     def has_halo(self) -> bool:
@@ -110,7 +112,3 @@ class Block:
         everywhere = self.team.joined((sites + corner).ravel()).reshape(-1, 1, len(corner))
         turns = np.array(list(product((-1, 0, 1) if self.periodic else (0,), repeat=len(corner))))
         return (everywhere + turns * self.shape - corner).reshape(-1, len(corner))
-
-    def gather(self, owned: np.ndarray) -> np.ndarray:
-        """Return the whole of a field [site..., ...]. Only the leading process gets it."""
-        return owned

@@ -14,7 +14,6 @@ from mdpsolve.parallel._mpi_team import MpiTeam
 from mdpsolve.parallel._start import communicator, mpi, petsc
 from mdpsolve.parallel._team import Team
 
-_RESULT_BYTES = 50
 _ONE_AT_A_TIME = threading.RLock()
 """PETSc is not thread-safe."""
 
@@ -50,8 +49,7 @@ def working_team(
         size, rank = everyone.comm.size, everyone.comm.rank
         share = everyone.ranks_on_this_node() / size
         with everyone.together():
-            result = _RESULT_BYTES * math.prod(shape) * everyone.leads
-            require_memory(needed * share + result, purpose)
+            require_memory(needed * share, purpose)
         works = rank < math.prod(process_grid(shape, size))
         workers = everyone.comm.Split(0 if works else mpi().UNDEFINED, rank)
         try:
@@ -83,20 +81,6 @@ class _Shared(Block):
     def __init__(self, shape: tuple[int, ...], periodic: bool, team: MpiTeam) -> None:
         super().__init__(shape, periodic)
         self.team, self.threads = team, 1
-
-    def gather(self, owned: np.ndarray) -> np.ndarray:
-        comm = self.team.comm
-        places = comm.gather(self.owned)
-        if not self.team.leads:
-            comm.Send(np.ascontiguousarray(owned), dest=0)
-            return owned
-        whole = np.empty((*self.shape, *owned.shape[len(self.shape) :]), owned.dtype)
-        whole[places[0]] = owned
-        for rank, place in enumerate(places[1:], start=1):
-            part = np.empty(whole[place].shape, owned.dtype)
-            comm.Recv(part, source=rank)
-            whole[place] = part
-        return whole
 
 
 class DistributedRange(_Shared):

@@ -26,7 +26,11 @@ _PANEL_WIDTH, _MAP_WIDTH = 6.0, 4.0
 
 
 def overview(
-    result: xr.Dataset, what: str | None = None, *, site: tuple[int, ...] | None = None
+    result: xr.Dataset,
+    what: str | None = None,
+    *,
+    site: tuple[int, ...] | None = None,
+    window: xr.Dataset | None = None,
 ) -> Figure:
     """Return the figure that the command draws.
 
@@ -41,6 +45,9 @@ def overview(
         Draw only "mfpt", "policy", "routes", "window", "occupation", "rho", "curve" or "survival".
     site : (y, x) or (z, y, x), optional
         As for `curve`.
+    window : xarray.Dataset, optional
+        If `result` is a subsample of a lattice, every site around a target. The magnified policy
+        comes from this, and no routes are drawn.
 
     Examples
     --------
@@ -57,28 +64,39 @@ def overview(
     others: dict[str, Callable] = {"curve": partial(curve, site=site), "survival": survival}
     others["routes"] = routes if what else _routes_around_window
     names = [checks.choice("plot", what, maps | others)] if what else _chosen(result, max(shape))
+    if window is not None and not what:
+        names = ["mfpt", "window"]
     if site is not None and "curve" not in names:
         warn(InputWarning("site only applies to a curve, and this figure has none"))
 
-    planes = [plane_of(result)]
-    if len(shape) > 2 and min(shape) > 1:
-        planes = [plane_of(result, across) for across in axes_of(result)]
+    planes = _planes(result, shape)
+    shown = dict.fromkeys(maps, planes) | (
+        {} if window is None else {"window": _planes(window, shape)}
+    )
     rows: list[list[Panel]] = [
-        [partial(maps[name], plane) for plane in planes] for name in names if name in maps
+        [partial(maps[name], plane) for plane in shown[name]] for name in names if name in maps
     ]
     extra: list[Panel] = [partial(others[name], result) for name in names if name in others]
     if len(planes) > 1:
         rows += [extra] * bool(extra)
     else:
-        rows = [[partial(maps[n], planes[0]) if n in maps else extra.pop(0) for n in names]]
+        rows = [[partial(maps[n], shown[n][0]) if n in maps else extra.pop(0) for n in names]]
     heights = [ny / nx for ny, nx in ([p.sizes[d] for d in axes_of(p)] for p in planes)]
     least = 1.0 if {"window", "survival"} & set(names) else 0.4
     figure = _laid_out(rows, _MAP_WIDTH * min(max(*heights, least), 1.5))
     force = result.attrs.get("force")
-    title = "×".join(map(str, shape)) + " lattice"
+    title = "×".join(map(str, shape)) + (" lattice" if window is None else " sample of a lattice")
     title += f", force {force:g}" if isinstance(force, float) else ""
     figure.suptitle(title, y=1 - 0.1 / figure.get_figheight())
     return figure
+
+
+def _planes(result: xr.Dataset, shape: list[int]) -> list[xr.Dataset]:
+    """Return the plane of a result, or the three slices of a solid one."""
+    is_solid = len(shape) > 2 and min(shape) > 1
+    return (
+        [plane_of(result, across) for across in axes_of(result)] if is_solid else [plane_of(result)]
+    )
 
 
 def _chosen(result: xr.Dataset, side: int) -> list[str]:

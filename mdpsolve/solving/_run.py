@@ -13,7 +13,7 @@ from mdpsolve.io import Checkpoint, PathLike
 from mdpsolve.iteration import Plan, Settings, Solution, Step, solve_equation
 from mdpsolve.numerics import one_blas_thread, require_memory, stopping_cleanly
 from mdpsolve.objectives import Question, answer
-from mdpsolve.parallel import Team, communicator, working_team
+from mdpsolve.parallel import MpiTeam, Spread, Team, communicator, working_team
 from mdpsolve.solving._report import Report, attributes_of
 from mdpsolve.solving._task import Posed, Task
 
@@ -36,6 +36,16 @@ class Run:
 
     def result(self, policy: Any = None) -> xr.Dataset | None:
         """Return the Dataset of the optimum, or of `policy` if given, on the leading process."""
+        result, spread = self.left_on_ranks(policy)
+        if spread is None:
+            return result
+        with spread.team.together():
+            if result is not None:
+                require_memory(result.nbytes, "gathering the result on rank 0")
+        return spread.filled(result)
+
+    def left_on_ranks(self, policy: Any = None) -> tuple[xr.Dataset | None, Spread | None]:
+        """Return the leading process's Dataset, and its true maps if several ranks hold them."""
         reports: list[Report] = []
 
         def solved(task: Task, settings: Settings) -> Any:
@@ -44,9 +54,18 @@ class Run:
             return outcome
 
         with self._heeding_signals(), one_blas_thread():
-            result = answer(self.problem, self.question, policy, self.settings, solved)
-        if self._on_ranks and communicator(self.comm).rank > 0:
-            return None
+            result, owned, fields = answer(
+                self.problem, self.question, policy, self.settings, solved
+            )
+        spread, team = None, MpiTeam(communicator(self.comm)) if self._on_ranks else Team()
+        if isinstance(team, MpiTeam) and team.sum(owned is not None) > 1:
+            spread = Spread(team, owned, fields)
+        if result is not None and team.leads:
+            self._describe(result, reports, warns=policy is None)
+        return result if team.leads else None, spread
+
+    def _describe(self, result: xr.Dataset, reports: list[Report], warns: bool) -> None:
+        """Say how a result was made. For a given policy, no better one can have been missed."""
         doubts = [report.doubt for report in reports if report.doubt]
         # An objective that takes several solves, or none, has stated its own bound.
         for name, fact in attributes_of(reports).items() if reports else ():
@@ -56,9 +75,8 @@ class Run:
             tolerance=self.settings.tolerance,
             tie_tolerance=self.settings.tie_tolerance,
         )
-        if doubts and policy is None:  # for a given policy, no better one can have been missed
+        if doubts and warns:
             warn(UnprovedWarning(doubts[0]))
-        return result
 
     def _solved(self, task: Task, settings: Settings) -> tuple[Any, Any]:
         """Solve one equation, and return its outcome and its `Report`."""
@@ -89,7 +107,7 @@ class Run:
     def _team(self, task: Task) -> Iterator[Team | None]:
         """Yield the processes that do the work, or None on an MPI rank that is not needed."""
         if self._on_ranks:
-            with working_team(self.comm, task.shape, task.memory("petsc"), task.name) as team:
+            with working_team(self.comm, task.shape, task.memory(self.backend), task.name) as team:
                 yield team
         else:
             require_memory(task.memory(self.backend), task.name)

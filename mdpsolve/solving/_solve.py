@@ -17,7 +17,7 @@ from mdpsolve.model import MDP
 from mdpsolve.objectives import Question
 from mdpsolve.solving._run import Run
 
-RANK_BACKENDS = ("auto", "sweeps", "petsc")
+RANK_BACKENDS = ("auto", "sweeps", "multigrid", "petsc")
 """The back ends that can run on several MPI ranks."""
 
 
@@ -95,6 +95,27 @@ def solve(
     >>> result.action[result.optimal.sel(y=0, x=0)].values.tolist()
     ['+x', '+y']
     """
+    question = Question(objective, maximize, horizon, avoid, first_step_only)
+    limits = tolerance, tie_tolerance, max_iterations
+    run = checked_run(
+        problem, backend, comm, question, *limits, progress, checkpoint, checkpoint_interval
+    )
+    return cast(xr.Dataset, run.result())
+
+
+def checked_run(
+    problem: Gridworld | MDP,
+    backend: str,
+    comm: Any,
+    question: Question,
+    tolerance: float = 1e-6,
+    tie_tolerance: float = 1e-6,
+    max_iterations: int = 1000,
+    progress: Callable[[Step], object] | None = None,
+    checkpoint: PathLike | None = None,
+    checkpoint_interval: float = 60.0,
+) -> Run:
+    """Check the arguments of `solve`."""
     settings = Settings(
         checks.positive("tolerance", tolerance),
         checks.number("tie_tolerance", tie_tolerance, low=0),
@@ -103,12 +124,10 @@ def solve(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function or None, not {progress!r}")
     interval = checks.number("checkpoint_interval", checkpoint_interval, low=0)
-    question = Question(objective, maximize, horizon, avoid, first_step_only)
     _check_backend(backend, comm, question)
-    if checkpoint is not None and (horizon is not None or objective == "average"):
+    if checkpoint is not None and (question.horizon is not None or question.objective == "average"):
         raise InputError("checkpoint needs the objective 'total' or 'probability', and no horizon")
-    run = Run(problem, question, backend, settings, comm, progress, checkpoint, interval)
-    return cast(xr.Dataset, run.result())
+    return Run(problem, question, backend, settings, comm, progress, checkpoint, interval)
 
 
 def evaluate(
@@ -170,7 +189,9 @@ def evaluate(
 def _check_backend(backend: str, comm: Any, question: Question) -> None:
     checks.choice("backend", backend, ["auto", "sweeps", *BACKENDS, *LATTICE_BACKENDS])
     if comm is not None and backend not in RANK_BACKENDS:
-        raise InputError(f"comm needs backend 'petsc', 'sweeps' or 'auto', not {backend!r}")
+        raise InputError(
+            f"comm needs backend 'petsc', 'multigrid', 'sweeps' or 'auto', not {backend!r}"
+        )
     if question.horizon is not None and backend not in ("auto", "sweeps"):
         raise InputError(f"a horizon takes one sweep a step and no {backend!r}; use backend 'auto'")
 

@@ -6,6 +6,8 @@ import pytest
 from mdpsolve import Gridworld, solve
 from mdpsolve.lattice import _sweeps
 from mdpsolve.lattice._assembly import equation_of
+from mdpsolve.lattice._checkerboard import Checkerboard
+from mdpsolve.lattice._hops import Hops
 from mdpsolve.lattice._plan import plan_for
 from mdpsolve.lattice._tiles import Tiles
 from mdpsolve.lattice._world import lattice_of
@@ -27,10 +29,10 @@ def plain_advantages(equation, value):
     return np.where(equation.links, equation.least_cost.reshape(value.shape) + drift, 0)
 
 
-def example(shape, flowing):
+def example(shape, flowing, law="arrhenius"):
     rng = np.random.default_rng(0)
     flow = rng.normal(0, 0.2, (*shape, 2)) if flowing else None
-    equation = whole_equation(Gridworld(rng.uniform(1, 9, shape), 1.3, flow=flow))
+    equation = whole_equation(Gridworld(rng.uniform(1, 9, shape), 1.3, flow=flow, rate_law=law))
     return equation, rng.uniform(0, 50, shape) * (equation.links > 0)
 
 
@@ -46,22 +48,25 @@ def test_advantages_and_generator(shape, flowing):
         np.testing.assert_allclose(cost - matrix @ value.ravel(), column, atol=1e-12)
 
 
-@pytest.mark.parametrize("flowing", [False, True])
+@pytest.mark.parametrize(("flowing", "law"), [(0, "arrhenius"), (1, "arrhenius"), (1, "glauber")])
 @pytest.mark.parametrize("threads", [1, 3])
 @pytest.mark.parametrize("shape", [(1, 9), (9, 1), (300, 40), (251, 33)])
-def test_sweeps_are_red_black_value_iteration(shape, threads, flowing, monkeypatch):
+def test_sweeps_are_red_black_value_iteration(shape, threads, flowing, law, monkeypatch):
     monkeypatch.setattr(_sweeps, "_WORK_PER_THREAD", 10)
-    equation, value = example(shape, flowing)
+    equation, value = example(shape, flowing, law)
     equation.block.threads = threads
-    fields = equation.links, equation.rates
-    sweeps = _sweeps.Sweeps(equation.block, value, [equation.cost], *fields)
-    change = _sweeps.Sweeps(equation.block, 0 * value, plain_advantages(equation, value), *fields)
+    hops = Hops.of(equation)._replace(factor=1.0)  # so that no step is damped
+    sweeps = _sweeps.Sweeps(hops, value, [equation.cost])
+    change = _sweeps.Sweeps(hops, 0 * value, plain_advantages(equation, value))
     sweeps.run(16)
     change.run(16)
     colour, total = np.indices(shape).sum(axis=0) % 2, equation.rates.sum(axis=1)
     if flowing:  # only the hops that exist count
         exists = equation.links >> np.arange(4)[:, None, None] & 1
         total = np.where(equation.links, (equation.rates * exists).sum(axis=1), 1)
+    w = equation.rates
+    radius = (2 * np.sqrt(w[:, ::2] * w[:, 1::2]).sum(axis=1) / w.sum(axis=1)).min(axis=0)
+    total = total / (1 + (2 / (1 + np.sqrt(1 - radius**2)) - 1) ** 0.75)
     plain = floored = value
     for half in range(2 * sweeps.count):
         plain, raised = (
@@ -89,26 +94,36 @@ def test_a_narrow_band_of_sweeps_reaches_the_optimum(force, concentration, targe
     np.testing.assert_allclose(equation.times(value), result.mfpt, rtol=1e-10)
 
 
+@pytest.mark.parametrize(
+    ("periodic", "first_open"), [(False, [0, 1, 2]), (True, [0, 1, 2, 3, 4, 10, 11, 12, 13, 14])]
+)
+def test_tiles_open_round_the_targets(periodic, first_open):
+    block = Block((1, 160), periodic)
+    board, targets = Checkerboard(block), np.zeros(160, bool)
+    tiles, targets[5] = Tiles(board, 16, np.zeros(board.size)), True
+    tiles.keep_within(32, block.extend(targets), all_move=True)
+    assert np.flatnonzero(tiles.active).tolist() == first_open
+
+
 def test_tiles_open_only_near_what_has_settled():
-    value, targets = np.zeros(16 * 161), np.zeros((16, 160), bool)
-    tiles, targets[3, 5] = Tiles(161 * np.arange(16)[None], 161, 16, value), True
+    board, targets = Checkerboard(Block((16, 160))), np.zeros((16, 160), bool)
+    value = np.zeros(board.size)
+    tiles, targets[3, 5], origin = Tiles(board, 16, value), True, board.span[0]
     tiles.keep_within(32, targets, all_move=True)
+    assert (tiles.runs() - origin == [(161 * y // 2, 161 * y // 2 + 24) for y in range(16)]).all()
+    value[[origin + 10, origin + 20]] = 1  # in tiles 1 and 2
+    tiles.update(value, 0.0, 0.0)
     assert np.flatnonzero(tiles.active).tolist() == [0, 1, 2]
-    assert (tiles.runs() == [(161 * y // 2, 161 * y // 2 + 24) for y in range(16)]).all()
-    value[[10, 20]] = 1  # in tiles 1 and 2
-    tiles.update(value, 0.0)
-    assert np.flatnonzero(tiles.active).tolist() == [0, 1, 2]
-    value[20] = 2
-    tiles.update(value, 0.0)
+    value[origin + 20] = 2
+    tiles.update(value, 0.0, 0.0)
     assert np.flatnonzero(tiles.active).tolist() == [1, 2, 3]
-    tiles.update(value, 0.0)
+    tiles.update(value, 0.0, 0.0)
     assert np.flatnonzero(tiles.active).tolist() == [4]
 
 
 def test_over_relaxation_digs_no_pit():
     equation = whole_equation(Gridworld.homogeneous(21, 3))
-    fields = [equation.cost], equation.links, equation.rates
-    sweeps = _sweeps.Sweeps(equation.block, 1e12 * (equation.links > 0), *fields)
-    sweeps.set_relaxation(over=True, zigzag=True)
+    sweeps = _sweeps.Sweeps(Hops.of(equation), 1e12 * (equation.links > 0), [equation.cost])
+    sweeps.set_relaxation(over=True)
     sweeps.run(16)
     assert sweeps.value().min() == 0

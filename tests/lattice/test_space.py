@@ -13,6 +13,7 @@ from scipy.special import ndtri
 import mdpsolve
 from mdpsolve import MDP, Gridworld, InputError, evaluate, solve
 from mdpsolve.lattice import _sweeps, equation_of, lattice_of
+from mdpsolve.lattice._hops import Hops
 from mdpsolve.numerics import Wide
 from mdpsolve.parallel import Block
 
@@ -141,10 +142,13 @@ def test_sweeps_are_red_black_value_iteration(shape, threads, tilted, monkeypatc
 
     found = equation.advantage(Wide.of(value.ravel())).reshape(*shape, 6)
     np.testing.assert_allclose(found, np.moveaxis(advantages(value), 0, -1), atol=1e-12)
-    change = _sweeps.Sweeps(block, 0 * value, advantages(value), equation.links, equation.rates)
+    change = _sweeps.Sweeps(Hops.of(equation)._replace(factor=1.0), 0 * value, advantages(value))
     change.run(16)
     leaving = np.moveaxis(equation.step_rates().reshape(*shape, 6), -1, 0) + world.target
     total, plain = leaving if tilted else equation.rates.sum(axis=1), value
+    w = equation.rates
+    radius = (2 * np.sqrt(w[:, ::2] * w[:, 1::2]).sum(axis=1) / w.sum(axis=1)).min(axis=0)
+    total = total / (1 + (2 / (1 + np.sqrt(1 - radius**2)) - 1) ** 0.75)
     for half in range(2 * change.count):
         plain = plain + (colour == half % 2) * (advantages(plain) / total).min(axis=0)
     np.testing.assert_allclose(value.ravel() + change.value(), plain.ravel(), rtol=1e-12)
@@ -218,7 +222,6 @@ def test_zero_force_limit_in_a_cube():
         (lambda: Gridworld.homogeneous(3, 1, barriers=np.ones((3, 3))), "barriers must have shape"),
         (lambda: solve(Gridworld.homogeneous(3, 1, barriers=(0, 900))), "out of the range"),
         (lambda: Gridworld.homogeneous((3, 3, 3), 1, (0, 0)), r"integers \(z, y, x\)"),
-        (lambda: solve(Gridworld.homogeneous((3, 3, 3), 1), "multigrid"), "2-D"),
         (lambda: mdpsolve.theory.density_of_change((3, 3, 3), 0.1, 9), "only in 2-D"),
         (lambda: Gridworld.disordered(3, 1, "gaussian", 1, concentration=0.1), "does not apply"),
     ],

@@ -197,7 +197,7 @@ def test_values_over_hundreds_of_decades(backend):
     )
 
 
-def test_random_graph_is_swept_and_confirmed_by_plain_krylov():
+def test_random_graph_is_swept_and_confirmed_by_krylov():
     rng, n = np.random.default_rng(0), 5000
     entries = (
         rng.dirichlet(np.ones(5), 4 * n).ravel(),
@@ -209,7 +209,7 @@ def test_random_graph_is_swept_and_confirmed_by_plain_krylov():
     backed_up = (cost + 0.99 * rows @ result.value.values).reshape(n, 4).min(axis=1)
     np.testing.assert_allclose(result.value, backed_up, atol=1e-11)
     assert (result.backend, result.fallbacks) == ("sweeps", "none")
-    assert result.preconditioner == "jacobi"
+    assert result.preconditioner == "gauss-seidel"
 
 
 def test_labels_survive_a_file_and_the_model_solves_again():

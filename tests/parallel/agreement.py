@@ -11,12 +11,20 @@ from tests.truth import CASES, case_arguments, check_case
 comm = MPI.COMM_WORLD
 
 
-def compare(problem):
-    result = solve(problem, "petsc")
+def compare(problem, backends=("petsc", "multigrid", "auto")):
+    for backend in backends:
+        compare_on(problem, backend)
+
+
+def compare_on(problem, backend):
+    result = solve(problem, backend, comm)
     assert (result is None) == (comm.rank > 0)
     if result is not None:
         serial = solve(problem, "direct")
-        assert result.backend == "petsc" and set(result.variables) == set(serial.variables)
+        assert backend in (result.backend, "auto") and set(result.variables) == set(
+            serial.variables
+        )
+        assert backend != "multigrid" or result.fallbacks == "none"
         xr.testing.assert_allclose(
             result.drop_dims("iteration"), serial.drop_dims("iteration"), 1e-10, 0
         )
@@ -28,6 +36,13 @@ for case in CASES:
 
 for force in 1e-4, 0.05, 1, 10:
     compare(Gridworld.random((101, 67), force, 0.05, 2e4, seed=3, target=(2, 5)))
+for periodic in False, True:  # large enough for several coarse levels
+    stones = np.random.default_rng(1).random((231, 230)) < 0.25
+    stones[113:118, 113:118] = False
+    compare(
+        Gridworld.random((231, 230), 0.03, 0.01, 50, 0, walls=stones, periodic=periodic),
+        ["multigrid"],
+    )
 for shape in (1, 1), (1, 2), (3, 1), (2, 3), (2, 40), (5, 5):
     compare(Gridworld.random(shape, 2, 0.3, 1e12, seed=1))
 

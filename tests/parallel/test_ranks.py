@@ -1,3 +1,4 @@
+import json
 import os
 import subprocess
 import sys
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 
 import mdpsolve
-from tests.parallel.launcher import mpiexec, needs_mpi
+from tests.parallel.launcher import mpiexec, needs_mpi, python
 from tests.truth import ROOT
 
 JOB = ["-m", "experiments.large_lattice", "--size", "60x47", "--force", "0.03", "--output", "a.nc"]
@@ -25,6 +26,19 @@ def sabotaged(self, policy):
     return generator(self, policy)
 Equation.generator = sabotaged
 sys.exit(main(["solve", *sys.argv[1:]]))
+"""
+IN_SMALL_SLABS = """
+import sys
+from mdpsolve.cli import _excerpts, main
+from mdpsolve.parallel import _spread
+_spread._SITES_PER_SLAB, _excerpts._MOST_SITES, _excerpts._WINDOW = 120, 400, 3
+gathered = _spread.Spread._gathered
+def never_whole(self, *region):
+    fields = gathered(self, *region)
+    assert all(field.size <= 400 * 6 for field in fields.values())
+    return fields
+_spread.Spread._gathered = never_whole
+sys.exit(main(sys.argv[1:]))
 """
 
 
@@ -109,6 +123,41 @@ def test_failures_end_every_rank(options, message):
 
 
 @needs_mpi
+@pytest.mark.parametrize(
+    ("ranks", "options"),
+    [
+        (4, ["--size", "61", "50"]),
+        (3, ["--size", "9", "8", "7"]),
+        (4, ["--size", "2", "5"]),
+        (2, ["--landscape", "w.nc"]),
+    ],
+)
+def test_the_command_writes_slab_by_slab_what_the_serial_one_does(ranks, options):
+    walls = np.random.default_rng(0).random((40, 31)) < 0.3
+    walls[19:22, 14:17] = False
+    slowness = xr.DataArray(1.0 + walls[::-1], {"y": np.arange(40) / 4, "x": np.arange(31) / 2})
+    world = mdpsolve.Gridworld(
+        slowness, 1, walls=walls, flow=(0.1, 0.2), barriers=np.ones((40, 31, 2))
+    )
+    mdpsolve.save(mdpsolve.solve(world), "w.nc")
+    arguments = ["solve", "--json", *options, "--output"]
+    run = mpiexec(ranks, "-c", IN_SMALL_SLABS, *arguments, "ranks.nc", "--checkpoint", "state.nc")
+    serial = python(
+        "-m", "mdpsolve", *arguments, "serial.nc", "--no-figure", "--checkpoint", "state.nc"
+    )
+    assert run.returncode == serial.returncode == 0, run.stderr + serial.stderr
+    ours, theirs = (
+        mdpsolve.load(name).drop_dims("iteration") for name in ("ranks.nc", "serial.nc")
+    )
+    xr.testing.assert_allclose(ours, theirs, 1e-10, 0)
+    for name, variable in theirs.variables.items():
+        assert (ours[name].dtype, repr(ours[name].attrs)) == (variable.dtype, repr(variable.attrs))
+    facts, expected = json.loads(run.stdout), json.loads(serial.stdout)
+    for name in "shape", "mean_mfpt", "max_mfpt", "tied_sites", "cut_off":
+        assert facts.get(name, 0) == pytest.approx(expected.get(name, 0), rel=1e-10)
+    assert Path("ranks.png").stat().st_size > 10_000
+
+
 def test_exception_on_one_rank_ends_all():
     run = mpiexec(3, "-c", SABOTAGE.format("raise KeyError('planted')"), *JOB[2:])
     check_failure(run, "rank 1: KeyError: 'planted'")

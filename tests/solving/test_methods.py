@@ -35,7 +35,7 @@ def test_amg_does_the_work(force, concentration, monkeypatch):
         (Gridworld.random(120, 0.1, 0.01, 1e4), "multigrid"),
         (Gridworld.random(120, 1, 0.01, 1e4), "sweeps"),
         (Gridworld.random(120, 3, 0.01, 1e4, periodic=True), "sweeps"),
-        (Gridworld.random(120, 0.01, 0.01, 1e4, walls=WALLS), "amg"),
+        (Gridworld.random(120, 0.01, 0.01, 1e4, walls=WALLS), "multigrid"),
         (Gridworld.random((1, 500), 1, 0.01, 1e4), "direct"),
         (Gridworld.random(30, 0.01, 0.01, 1e4).to_mdp(), "direct"),
         (Gridworld.random(9, 8, 0.01, 1e4).to_mdp(), "sweeps"),
@@ -52,15 +52,14 @@ def test_what_auto_reports_can_be_asked_for(world, name):
 
 def test_sweeps_are_not_credited_with_the_work_of_a_fallback():
     result = solve(Gridworld.random(60, 1e-4, 0.01, 1e4), "sweeps")
-    assert (result.backend, result.sweeps) == ("direct", 0)
-    assert result.fallbacks.startswith("gauss-seidel -> superlu")
+    assert (result.backend, result.sweeps) == ("multigrid", 0)
+    assert result.fallbacks.startswith("gauss-seidel -> multigrid")
 
 
 @pytest.mark.parametrize(
     ("problem", "backend"),
     [
         (Gridworld.homogeneous(5, 1), "krylov"),
-        (Gridworld.homogeneous(5, 1, periodic=True), "multigrid"),
         (Gridworld.homogeneous(5, 1).to_mdp(), "multigrid"),
         (Gridworld.homogeneous(5, 1).to_mdp(), "spectral"),
     ],
