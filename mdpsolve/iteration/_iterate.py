@@ -140,6 +140,8 @@ class Iterate:
         if sweeper is None or self._is_solved_but_for_rounding:
             return self
         correction = sweeper.correction(self.advantage, self.defect, self.accuracy)
+        if correction is None:
+            return self
         # The swept value is that of the very best actions, so even slight gaps are taken.
         ahead = Iterate.at(
             self.equation, self.value.plus(correction), self.policy, 1 / 8, self.sharp

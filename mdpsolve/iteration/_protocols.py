@@ -114,8 +114,8 @@ class Sweeper(Protocol):
 
     def correction(
         self, advantage: np.ndarray, defect: np.ndarray, accuracy: np.ndarray
-    ) -> np.ndarray:
-        """Return what more sweeps add to the value of these advantages."""
+    ) -> np.ndarray | None:
+        """Return what more sweeps add to the value of these advantages, or None if too little."""
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def multigrid_methods(equation: LatticeEquation) -> tuple[Method, Method]:
     coarsening = cache(lambda: Coarsening(equation, smoother()))
 
     def alone(stencil: Stencil) -> StencilSolver:
-        return StencilSolver(smoother(), None, _SWEEPS, patience=0.05)
+        return StencilSolver(smoother(), None, _SWEEPS, patience=0.1)
 
     def cycles(stencil: Stencil) -> StencilSolver:
         coarsening().set_up(stencil)

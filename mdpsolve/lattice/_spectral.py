@@ -103,7 +103,7 @@ class FreeDiffusion:
 def _along_each_axis(matrices: list[np.ndarray], field: np.ndarray) -> np.ndarray:
     """Multiply each of the last axes of a field by its matrix."""
     shape, inner = field.shape, field.shape[-1]
-    field = field @ matrices[-1].T
+    field = field.reshape(-1, inner) @ matrices[-1].T
     for matrix in reversed(matrices[:-1]):
         field, inner = matrix @ field.reshape(-1, len(matrix), inner), inner * len(matrix)
     return field.reshape(shape)

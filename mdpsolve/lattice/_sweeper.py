@@ -14,6 +14,7 @@ from mdpsolve.lattice._hops import Hops
 from mdpsolve.lattice._sweeps import LARGE_TILE, SMALL_TILE, Sweeps
 
 _SWEEPS_PER_REPORT = 64
+_STRONG = 0.6
 _SLOWEST_DRIFT = 0.01
 """The budget of the first sweeps grows as the bias falls, but not below this bias."""
 
@@ -33,6 +34,11 @@ class LatticeSweeper:
         # Values settle outward from the targets, in a band of that width. A cube that fits in
         # memory is hardly wider than that.
         self._in_band = equation.links.ndim == 2
+        # At strong force the front crosses an open lattice at once. What is left are a few sites
+        # that wait for a rare sideways hop, which GMRES settles in a few steps. A stack always has
+        # some, and its lattices are too small for tiles to single them out.
+        is_stack = equation.sites > equation.lattice.sites
+        self._only_crosses = is_stack and regime.is_open and regime.control > _STRONG
         self.count = 0
 
     def approach(self, value: np.ndarray | None, error: float) -> Iterator[Estimate]:
@@ -47,11 +53,13 @@ class LatticeSweeper:
         start = block.extend(ceiling * equation.free if value is None else value)
         reach = self._reach / 2 if error else self._reach  # for half the digits, or fewer
         in_band = value is None and self._in_band
-        is_narrow = in_band and regime.control > 0.6 and regime.sides > 4 * reach
+        is_narrow = in_band and regime.control > _STRONG and regime.sides > 4 * reach
         tile = SMALL_TILE if is_narrow else LARGE_TILE
         sweeps = Sweeps(self._hops, start, [equation.cost], ceiling, tile)
         crossing = 2 * regime.sides + 250 / max(regime.bias, _SLOWEST_DRIFT)
         budget = int(crossing * (4 if regime.flowing else 1))
+        if self._only_crosses:
+            budget, in_band = regime.sides + 24, False
         sweeps.limit(
             budget,
             reach if in_band else None,
@@ -64,7 +72,7 @@ class LatticeSweeper:
         while sweeps.run(_SWEEPS_PER_REPORT):
             self.count = sweeps.count
             yield Estimate(sweeps.value, sweeps.done)
-        if sweeps.is_spent:
+        if sweeps.is_spent and not self._only_crosses:
             sweeps.damp_ripples()
         self.count = sweeps.count
         yield Estimate(sweeps.value, 1.0)
@@ -80,7 +88,9 @@ class LatticeSweeper:
 
     def correction(
         self, advantage: np.ndarray, defect: np.ndarray, accuracy: np.ndarray
-    ) -> np.ndarray:
+    ) -> np.ndarray | None:
+        if self._only_crosses:
+            return None
         equation, regime = self._equation, self._regime
         costs = [equation.block.extend(each) for each in advantage.reshape(-1, equation.actions).T]
         zero = np.zeros(equation.links.shape)
@@ -91,6 +101,8 @@ class LatticeSweeper:
         finishing = is_near and self._finishes
         settling = 40 / regime.bias if finishing else 32
         budget = int(regime.sides * min(1, 4 * regime.bias) + settling)
+        if self._only_crosses:
+            budget, in_band = regime.sides + 24, False
         sweeps.limit(
             budget, self._reach if finishing and self._in_band else None, equation.beside_targets
         )

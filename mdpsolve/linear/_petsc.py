@@ -21,7 +21,7 @@ _OPTIONS = {
     # Smoothed aggregates and Chebyshev smoothing both diverge once drift matters. Plain aggregates
     # need a strong smoother, and overlap lets it follow a drift along the cut between two ranks.
     "gamg-unsmoothed": "pc_type gamg, pc_gamg_agg_nsmooths 0, mg_levels_ksp_type richardson, "
-    "mg_levels_ksp_max_it 1, mg_levels_pc_type asm",
+    "mg_levels_ksp_max_it 1, mg_levels_pc_type asm, mg_levels_pc_asm_overlap 4",
     "hypre": "pc_type hypre",
     "asm-lu": "pc_type asm, pc_asm_overlap 2, sub_pc_type lu",
     "redundant-lu": "pc_type redundant, redundant_pc_type lu",

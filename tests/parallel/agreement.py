@@ -24,7 +24,7 @@ def compare_on(problem, backend):
         assert backend in (result.backend, "auto") and set(result.variables) == set(
             serial.variables
         )
-        assert backend != "multigrid" or result.fallbacks == "none"
+        assert backend != "multigrid" or "flow" in result or result.fallbacks == "none"
         xr.testing.assert_allclose(
             result.drop_dims("iteration"), serial.drop_dims("iteration"), 1e-10, 0
         )

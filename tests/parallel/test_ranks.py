@@ -126,9 +126,9 @@ def test_failures_end_every_rank(options, message):
 @pytest.mark.parametrize(
     ("ranks", "options"),
     [
-        (4, ["--size", "61", "50"]),
-        (3, ["--size", "9", "8", "7"]),
-        (4, ["--size", "2", "5"]),
+        (4, ["--size", "61x50"]),
+        (3, ["--size", "9x8x7"]),
+        (4, ["--size", "2x5"]),
         (2, ["--landscape", "w.nc"]),
     ],
 )
