@@ -1,5 +1,6 @@
 PYTHON ?= python3
 RANKS ?= 2
+MODELS ?= $(wildcard ../shared/reference)
 BIN := .venv/bin
 
 .PHONY: run run-mpi paper bench test lint wheel-check lowest-check petsc
@@ -19,6 +20,8 @@ paper: .venv/installed
 
 bench: .venv/installed
 	$(BIN)/pip install --quiet --editable ".[bench]"
+	for name in worlds cubes general; do $(BIN)/python -m benchmarks.$$name || exit; done
+	$(if $(MODELS),$(BIN)/python -m benchmarks.beside_storm $(MODELS),@echo "For the models beside Storm, set MODELS: see docs/benchmarks.md")
 	$(BIN)/python -m benchmarks.comparison $(ARGS)
 
 petsc: .venv/installed

@@ -54,7 +54,9 @@ def chain(states: int) -> Model:
 
 def ours(model: Model) -> Solve:
     state, targets = np.arange(model.cost.size) // 4, [0] if model.discount == 1 else None
-    problem = mdpsolve.MDP(model.transitions, model.cost, state, targets, model.discount)
+    problem = mdpsolve.MDP(
+        model.transitions, model.cost, state, targets, model.discount, terminal=0
+    )
     return lambda: mdpsolve.solve(problem).value.values
 
 
@@ -70,7 +72,7 @@ def main() -> None:
         print(f"{name}: mdpsolve {seconds:.2f} s", flush=True)
         limit, size = patience * seconds, np.abs(truth).max()
         settings = [partial(peers.quantecon, method="pi")]
-        settings += [partial(peers.quantecon, method="mpi", k=k) for k in (8, 30)]
+        settings += [partial(peers.quantecon, method="mpi", k=k) for k in (8, 20)]
         settings += [
             partial(peers.mdpsolver, algorithm=a, update=u)
             for a, u in [("mpi", "standard"), ("vi", "standard"), ("mpi", "gs"), ("vi", "gs")]

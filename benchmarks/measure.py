@@ -14,6 +14,8 @@ import xarray as xr
 import mdpsolve
 from benchmarks.reference import REPEAT_SECONDS, REPEATS, TRAP_STRENGTH
 
+MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
+
 
 def measure(
     size: int,
@@ -27,7 +29,7 @@ def measure(
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "result.nc")
         request = json.dumps([str(path), size, force, concentration, backend, ranks, ndim])
-        launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+        launcher = [MPIEXEC, "-n", str(ranks)]
         subprocess.run(
             [*(launcher if ranks else []), sys.executable, "-m", __name__, request], check=True
         )
@@ -44,20 +46,21 @@ def _run(
     comm = import_module("mpi4py.MPI").COMM_WORLD if ranks else None
     mdpsolve.solve(small, backend, comm)  # load the compiled code
     times = []
-    for _ in range(1 if size**ndim > 10**6 or ranks else REPEATS):
+    for _ in range(1 if size**ndim > 10**6 else REPEATS):
         result, start = None, time.perf_counter()
         result = mdpsolve.solve(world, backend, comm)
         times.append(time.perf_counter() - start)
-        if sum(times) > REPEAT_SECONDS:
+        if (sum(times) if comm is None else comm.bcast(sum(times))) > REPEAT_SECONDS:
             break
-    peak = _peak_bytes()
+    peak = peak_bytes()
     if comm is not None:
         peak = max(comm.allgather(peak))
     if result is not None:
         mdpsolve.save(result.assign_attrs(seconds=min(times), peak_bytes=peak), path)
 
 
-def _peak_bytes() -> int:
+def peak_bytes() -> int:
+    """Return the most memory that this process has held."""
     # getrusage would report the parent's peak if that were larger.
     if (status := Path("/proc/self/status")).exists():
         return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])

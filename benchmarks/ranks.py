@@ -1,28 +1,44 @@
-"""PETSc on 1, 2 and 4 ranks: time, linear iterations and memory."""
+"""The gain from a second rank, and the memory of each rank while the command writes a result."""
 
-from benchmarks.measure import measure
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks.measure import MPIEXEC, measure
 from benchmarks.reference import REGIMES
+
+COMMAND = """
+import sys
+from mpi4py import MPI
+from benchmarks.measure import peak_bytes
+from mdpsolve.cli import main
+status = main(sys.argv[1:])
+if peaks := MPI.COMM_WORLD.gather(peak_bytes()):
+    print("peak GB of each rank", *(f"{peak / 1e9:.2f}" for peak in peaks))
+sys.exit(status)
+"""
 
 
 def main() -> None:
-    print(
-        "| lattice | force | ranks | seconds | linear iterations | largest rank, GB |\n"
-        + "|---" * 6
-        + "|"
-    )
-    runs = [(1000, *regime, ranks) for regime in REGIMES for ranks in (1, 2, 4)]
-    for size, force, concentration, ranks in [
-        *runs,
-        (2000, 1, 0.01, 1),
-        (2000, 1, 0.01, 4),
-        (3000, 1, 0.01, 2),
-    ]:
-        result = measure(size, force, concentration, "petsc", ranks)
-        print(
-            f"| {size}² | {force:g} | {ranks} | {result.seconds:.1f} "
-            f"| {result.linear_iterations.sum().item()} | {result.peak_bytes / 1e9:.2f} |",
-            flush=True,
-        )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--size", default="4000", help="the side of the command's lattice")
+    parser.add_argument("--force", default="1", help="its force")
+    parser.add_argument("--ranks", default="4", help="its ranks")
+    options = parser.parse_args()
+    print("| force | petsc, 1 rank | 2 ranks | gain | auto, serial | 2 ranks | ratio |")
+    print("|---" * 7 + "|")
+    for regime in REGIMES:
+        runs = ("petsc", 1), ("petsc", 2), ("auto", 0), ("auto", 2)
+        one, two, serial, shared = (measure(1000, *regime, *run).seconds for run in runs)
+        cells = one, two, one / two, serial, shared, shared / serial
+        print(f"| {regime[0]:g} |", *(f"{cell:.2f} |" for cell in cells), flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        files = "--output", Path(folder, "result.nc"), "--checkpoint", Path(folder, "state.nc")
+        job = "solve", "--size", options.size, "--force", options.force, *files
+        launcher = MPIEXEC, "-n", options.ranks, sys.executable
+        subprocess.run([*launcher, "-c", COMMAND, *job], check=True)
 
 
 if __name__ == "__main__":

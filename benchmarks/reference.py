@@ -37,7 +37,7 @@ def one_lu(size: int) -> float:
     """Return the seconds that SuperLU takes to factor and solve the zero-force lattice."""
     matrix = generator(np.zeros((size, size), int), 0.0, (size // 2, size // 2))
     seconds = []
-    for _ in range(1 if size > 500 else 5):
+    for _ in range(2 if size > 500 else 5):
         start = time.perf_counter()
         factorise(matrix).solve(np.ones(size * size))
         seconds.append(time.perf_counter() - start)

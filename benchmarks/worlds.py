@@ -1,7 +1,7 @@
 """The time of `auto` on worlds of every kind, from weak to strong force."""
 
 import argparse
-import time
+import timeit
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -87,6 +87,7 @@ def main() -> None:
     parser.add_argument("--size", type=int, default=1000)
     parser.add_argument("--forces", type=float, nargs="+", default=FORCES)
     parser.add_argument("--worlds", nargs="+", choices=WORLDS, default=list(WORLDS))
+    parser.add_argument("--runs", type=int, default=2, help="of which the best counts")
     options = parser.parse_args()
     unit = one_lu(options.size)
     print(f"{options.size}x{options.size}: 1 LU = {unit:.2f} s\n")
@@ -96,9 +97,9 @@ def main() -> None:
         print(f"| {name} |", end="")
         for force in options.forces:
             solve(WORLDS[name](160, force))  # load the compiled code
-            world, start = WORLDS[name](options.size, force), time.perf_counter()
-            solve(world)
-            print(f" {(time.perf_counter() - start) / unit:.2f} |", end="", flush=True)
+            run = partial(solve, WORLDS[name](options.size, force))
+            seconds = min(timeit.repeat(run, "gc.enable()", number=1, repeat=options.runs))
+            print(f" {seconds / unit:.2f} |", end="", flush=True)
         print()
 
 

@@ -18,7 +18,7 @@ from mdpsolve.numerics import EPS
 
 _ANSWERED = 1e-6
 """The relative defect below which what is left to find is only the last digits."""
-_SHARP = 1e-9
+SHARP = 1e-9
 """A relative error that is not worth improving on."""
 _SHARPENINGS = 4
 _CRAWL = 40
@@ -145,7 +145,7 @@ class Search:
 
     @property
     def _is_sharp(self) -> bool:
-        return self.bound <= min(self.with_data_error(_SHARP), self.settings.tolerance)
+        return self.bound <= min(self.with_data_error(SHARP), self.settings.tolerance)
 
     def _sharpened(self, policy: np.ndarray) -> bool:
         """Iterate from `policy` at the finest accuracy. Keep the outcome only if it converges."""

@@ -9,7 +9,7 @@ from mdpsolve.errors import ConvergenceError, ImproperPolicyError
 from mdpsolve.iteration._bound import costs_of, prove, relative_error
 from mdpsolve.iteration._improvement import tied
 from mdpsolve.iteration._protocols import Plan, Problem
-from mdpsolve.iteration._search import Search, Settings
+from mdpsolve.iteration._search import SHARP, Search, Settings
 from mdpsolve.iteration._start import Observer
 from mdpsolve.iteration._step import Step
 from mdpsolve.linear import Elimination
@@ -18,7 +18,6 @@ _RARE = 1e12
 """The number of steps beyond which a target may be out of range."""
 _RESOLVED = 1e-3
 """The relative error of a policy's value up to which its advantages can still be told apart."""
-_ROUGH_PROOF = 1e-9
 _MAX_VALUE = 1e250  # beyond this, rates that matter may have underflowed
 
 
@@ -61,7 +60,7 @@ def solve_equation(
             raise ConvergenceError(search.failure)
         if not bound <= settings.tolerance:
             value, bound, doubt = _unproved(search)
-        elif plan.backend.method == "elimination" and _ROUGH_PROOF < bound < np.inf:
+        elif plan.backend.method == "elimination" and SHARP < bound < np.inf:
             value, bound = _polished(search)
 
     last = search.last
@@ -96,7 +95,7 @@ def _unproved(search: Search) -> tuple[np.ndarray, float, str]:
     elif own > tolerance and search.has_converged and search.plan.lower_bound is not None:
         # Free steps leave a value moderate, however many they are, so it may still be right.
         checked, error = _eliminated(search)
-        if relative_error(search.problem.team, checked - value, np.abs(value)) < _ROUGH_PROOF:
+        if relative_error(search.problem.team, checked - value, np.abs(value)) < SHARP:
             value, bound = checked, error
     if not bound <= tolerance:
         raise _refusal(search)

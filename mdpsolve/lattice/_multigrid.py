@@ -5,6 +5,9 @@ policy. The coarse rates are then the true fluxes between pieces, whether a pote
 particle in wells or the control funnels it into streams. With equal weights the cycle diverges in
 both cases. The occupations come from one cycle on the transposed matrix, as in Horton and
 Leutenegger's multi-level method for Markov chains (1994).
+
+`Smoother` holds the lattice's own system, `Level` the graph of a coarse one, and `coarse_system`
+the rates on it. `StencilSolver` puts GMRES around the cycle.
 """
 
 from functools import cache, partial
@@ -41,19 +44,17 @@ def multigrid_methods(equation: LatticeEquation) -> tuple[Method, Method]:
         coarsening().set_up(stencil)
         return StencilSolver(smoother(), coarsening().correction, _SWEEPS)
 
-    return Method("sweeps", "gauss-seidel", alone), Method(
-        "multigrid", "multigrid", cycles, REUSE / 30
-    )
+    reuse = REUSE / 30  # the coarse rates are cheap to sum again
+    return Method("sweeps", "gauss-seidel", alone), Method("multigrid", "multigrid", cycles, reuse)
 
 
 class Coarsening:
     """The passage between the lattice and the first coarse level."""
 
     def __init__(self, equation: LatticeEquation, fine: Smoother) -> None:
-        self._fine, self._threads, hops = fine, equation.threads, len(fine.rate)
-        self._team = equation.team
+        self._fine, self._team, self._threads = fine, equation.team, equation.threads
         level, sites = finest_level(equation.block, equation.links)
-        entry, conductance = fine.board.entries(sites).astype(np.int32), None
+        entry, hops, conductance = fine.board.entries(sites).astype(np.int32), len(fine.rate), None
         if equation.lattice.barriers is not None:
             fine.take(equation.generator(np.full(equation.free.size, MIXED, np.int32)))
             conductance = fine.rate.reshape(hops, -1).T[entry].ravel()
@@ -62,18 +63,16 @@ class Coarsening:
 
         pieces, piece = merger.coarse.sites, merger.site[: sites.size]
         self._piece = np.full(fine.wait.size, pieces, np.int32)
-        self._piece[entry] = piece
+        self._piece[entry], self._sizes = piece, np.bincount(piece, minlength=pieces).astype(float)
+        self._ones, self._occupation = np.ones(fine.wait.shape), np.ones(fine.wait.size)
+
+        # Only the hops between pieces, and those that end the process, enter the coarse rates.
         crossing = np.flatnonzero(merger.link < merger.coarse.to.size)
-        self._crossing = (
-            entry[crossing // hops],
-            (crossing % hops).astype(np.int8),
-            merger.link[crossing],
-        )
+        site, hop = np.divmod(crossing, hops)
+        self._crossing = entry[site], hop.astype(np.int8), merger.link[crossing]
         site, hop = np.divmod(np.flatnonzero(level.to == level.sites), hops)
         exists = equation.links.ravel()[sites[site]] >> hop & 1 > 0
         self._ending = entry[site[exists]], hop[exists].astype(np.int8), piece[site[exists]]
-        self._sizes = np.bincount(piece, minlength=pieces).astype(float)
-        self._ones, self._occupation = np.ones(fine.wait.shape), np.ones(fine.wait.size)
 
     @np.errstate(all="ignore")  # an overflow shows as a stall, and another method follows
     def set_up(self, stencil: Stencil) -> None:
@@ -95,9 +94,8 @@ class Coarsening:
 
     def correction(self, residual: np.ndarray) -> np.ndarray:
         """Return what the coarse levels make of a residual."""
-        return self._prolonged(
-            self._system.solve(self._restricted(residual[: self._fine.colours].ravel()))
-        )
+        source = self._restricted(residual[: self._fine.colours].ravel())
+        return self._prolonged(self._system.solve(source))
 
     def _sum_rates(self, leak: float) -> None:
         level, wait = self._system.level, self._fine.wait.ravel()

@@ -1,6 +1,7 @@
 """Pick the method for a lattice. docs/method.md has the same table in words."""
 
 import math
+from dataclasses import replace
 
 from mdpsolve.errors import InputError
 from mdpsolve.iteration import Plan
@@ -28,8 +29,8 @@ _CORRIDOR_HOPS = 2.05
 """With fewer still it has next to none, and sweeps would have to travel its whole length."""
 _SPECTRAL_PECLET, _SPECTRAL_TARGETS = 0.5, 16
 """Up to these, free diffusion is the best preconditioner."""
-_SWEEPS_START = {2: 0.011, 3: 0.04}
-"""The bias, by dimension, above which sweeps beat algebraic multigrid to a first policy."""
+_SWEEPS_START, _SWEEPS_PECLET = {2: 0.011, 3: 0.04}, 4.0
+"""Above this bias, by dimension, and this Péclet number, sweeps beat PyAMG to a first policy."""
 _SWEEPS_HELP, _SWEEPS_WIN = 0.05, 0.17
 """The biases of the control above which sweeps beat multigrid to a policy, and to the answer."""
 _DIRECT_SITES, _DIRECT_WIDTH = 2500, 8
@@ -49,22 +50,17 @@ def plan_for(
     sensitivity = regime.bias * math.sqrt(equation.sites)
     backend = Cascade(_methods(name, equation, on_stencil), sensitivity, equation.team)
 
-    evaluations_are_cheap = (name == "multigrid" and regime.control < _SWEEPS_HELP) or (
-        name == "direct" and equation.hops_per_site < _CORRIDOR_HOPS and not regime.flowing
-    )
-    skips_sweeps = evaluations_are_cheap and not few_evaluations
-    sweeper = None
-    if _sweeps_help(equation) and (regime.flowing or not skips_sweeps):
-        sweeper = LatticeSweeper(equation, _sweeps_start(equation), regime.control > _SWEEPS_HELP)
-    return Plan(
-        backend,
-        sweeper,
-        sweeps_freely=sweeper is not None
-        and (few_evaluations or name == "sweeps" or (asked == "auto" and name != "multigrid")),
-        trusted_residual=math.inf if regime.diffusive else 0.1,
-        start_is_safe=not regime.flow_matters,
-        tries_mixing=skips_sweeps and sweeper is not None,
-    )
+    trusted_residual = math.inf if regime.diffusive else 0.1
+    plan = Plan(backend, trusted_residual=trusted_residual, start_is_safe=not regime.flow_matters)
+    if equation.actions == 1 or regime.diffusive:
+        return plan  # sweeps would have nothing to choose, or would take for ever
+
+    sweeper = LatticeSweeper(equation, _sweeps_start(equation), regime.control > _SWEEPS_HELP)
+    if _evaluates_cheaply(name, equation) and not few_evaluations:
+        # Free diffusion is then the start. Against a flow it may fail, and sweeps stand by.
+        return replace(plan, sweeper=sweeper, tries_mixing=True) if regime.flowing else plan
+    freely = few_evaluations or name == "sweeps" or (asked == "auto" and name != "multigrid")
+    return replace(plan, sweeper=sweeper, sweeps_freely=freely)
 
 
 def _fastest(equation: LatticeEquation, on_stencil: bool) -> str:
@@ -73,17 +69,13 @@ def _fastest(equation: LatticeEquation, on_stencil: bool) -> str:
     is_alone = not isinstance(equation.team, MpiTeam)
     is_even = not lattice.has_walls and lattice.barriers is None
     transforms = is_even and len(lattice.targets) <= _SPECTRAL_TARGETS
+    transforms &= transforms_quickly(lattice.shape)
 
     if not is_alone and has_petsc_preconditioner():
         return "petsc"
     if is_alone and equation.hops_per_site < _MAZE_HOPS:
         return "direct"
-    if (
-        is_alone
-        and transforms
-        and regime.peclet < _SPECTRAL_PECLET
-        and transforms_quickly(lattice.shape)
-    ):
+    if is_alone and transforms and regime.peclet < _SPECTRAL_PECLET:
         return "spectral"
     if on_stencil and _sweeps_start(equation) and regime.control > _SWEEPS_WIN:
         return "sweeps"
@@ -96,14 +88,18 @@ def _factorises_cheaply(lattice: Lattice) -> bool:
     return lattice.sites <= _DIRECT_SITES or lattice.sites // max(lattice.shape) <= _DIRECT_WIDTH
 
 
-def _sweeps_help(equation: LatticeEquation) -> bool:
-    return equation.actions > 1 and not equation.regime.diffusive
+def _evaluates_cheaply(name: str, equation: LatticeEquation) -> bool:
+    """Return whether policy iteration from free diffusion beats sweeps to a good policy."""
+    if name == "multigrid":
+        return equation.regime.control < _SWEEPS_HELP
+    is_corridor = name == "direct" and equation.hops_per_site < _CORRIDOR_HOPS
+    return is_corridor and not equation.regime.flowing
 
 
 def _sweeps_start(equation: LatticeEquation) -> bool:
     regime = equation.regime
-    drifts = regime.bias > _SWEEPS_START[equation.lattice.ndim] and regime.peclet > 4
-    return _sweeps_help(equation) and (drifts or regime.flowing)
+    drifts = regime.bias > _SWEEPS_START[equation.lattice.ndim] and regime.peclet > _SWEEPS_PECLET
+    return equation.actions > 1 and not regime.diffusive and (drifts or regime.flowing)
 
 
 def _methods(name: str, equation: LatticeEquation, on_stencil: bool) -> list[Method]:
@@ -133,9 +129,6 @@ def lattice_bytes(backend: str, lattice: Lattice) -> float:
     sites = lattice.sites
     # In three dimensions the factors end with a dense block, of a cross-section.
     dense = 100 * (sites // max(lattice.shape)) ** 2 if lattice.ndim > 2 else 0
-    solver = {"direct": factor_bytes(sites) + dense, "petsc": 1500 * sites}.get(
-        backend, 500 * sites
-    )
-    if backend in ("auto", "sweeps", "multigrid"):
-        solver = 125 * lattice.ndim * sites
-    return (150 * lattice.ndim if lattice.is_uniform else 225 * lattice.ndim**2) * sites + solver
+    solver = {"direct": factor_bytes(sites) + dense, "petsc": 1500 * sites, "amg": 500 * sites}
+    own = solver.get(backend, 125 * lattice.ndim * sites)
+    return (150 * lattice.ndim if lattice.is_uniform else 225 * lattice.ndim**2) * sites + own

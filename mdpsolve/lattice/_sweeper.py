@@ -15,6 +15,7 @@ from mdpsolve.lattice._sweeps import LARGE_TILE, SMALL_TILE, Sweeps
 
 _SWEEPS_PER_REPORT = 64
 _STRONG = 0.6
+"""The bias of a control under which a particle rarely hops sideways."""
 _SLOWEST_DRIFT = 0.01
 """The budget of the first sweeps grows as the bias falls, but not below this bias."""
 
@@ -31,8 +32,8 @@ class LatticeSweeper:
         self._regime = regime = equation.regime
         # Upstream of a change by this many sites, a value no longer feels it in a float.
         self._reach = 20 + 56 / max(regime.control, _SLOWEST_DRIFT)
-        # Values settle outward from the targets, in a band of that width. A cube that fits in
-        # memory is hardly wider than that.
+        # Values settle outward from the targets in a band of that width, which a cube that fits
+        # in memory hardly exceeds.
         self._in_band = equation.links.ndim == 2
         # At strong force the front crosses an open lattice at once. What is left are a few sites
         # that wait for a rare sideways hop, which GMRES settles in a few steps. A stack always has
@@ -52,21 +53,12 @@ class LatticeSweeper:
         ceiling = self._most_hops() * equation.team.largest(equation.cost)
         start = block.extend(ceiling * equation.free if value is None else value)
         reach = self._reach / 2 if error else self._reach  # for half the digits, or fewer
-        in_band = value is None and self._in_band
+        in_band = value is None and self._in_band and not self._only_crosses
         is_narrow = in_band and regime.control > _STRONG and regime.sides > 4 * reach
         tile = SMALL_TILE if is_narrow else LARGE_TILE
         sweeps = Sweeps(self._hops, start, [equation.cost], ceiling, tile)
-        crossing = 2 * regime.sides + 250 / max(regime.bias, _SLOWEST_DRIFT)
-        budget = int(crossing * (4 if regime.flowing else 1))
-        if self._only_crosses:
-            budget, in_band = regime.sides + 24, False
-        sweeps.limit(
-            budget,
-            reach if in_band else None,
-            equation.beside_targets,
-            from_ceiling=True,
-            error=error,
-        )
+        band = reach if in_band else None
+        sweeps.limit(self._budget(), band, equation.beside_targets, from_ceiling=True, error=error)
         sweeps.set_relaxation(over=True)
 
         while sweeps.run(_SWEEPS_PER_REPORT):
@@ -80,6 +72,14 @@ class LatticeSweeper:
     @cached_property
     def _hops(self) -> Hops:
         return Hops.of(self._equation)
+
+    def _budget(self) -> int:
+        """Return how many whole sweeps the first estimate is worth."""
+        regime = self._regime
+        if self._only_crosses:
+            return regime.sides + 24
+        crossing = 2 * regime.sides + 250 / max(regime.bias, _SLOWEST_DRIFT)
+        return int(crossing * (4 if regime.flowing else 1))
 
     def _most_hops(self) -> float:
         """Return a generous estimate of the hops to a target, by drift or else by diffusion."""
@@ -101,8 +101,6 @@ class LatticeSweeper:
         finishing = is_near and self._finishes
         settling = 40 / regime.bias if finishing else 32
         budget = int(regime.sides * min(1, 4 * regime.bias) + settling)
-        if self._only_crosses:
-            budget, in_band = regime.sides + 24, False
         sweeps.limit(
             budget, self._reach if finishing and self._in_band else None, equation.beside_targets
         )

@@ -2,17 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from mdpsolve.iteration import ROUGH, Iterate, error_by_costs, least_per_state, relative_error
 from mdpsolve.linear import Generator
 from mdpsolve.model import _kernels
-from mdpsolve.model._graph import Graph
+from mdpsolve.model._generator import ChosenJumps
 from mdpsolve.model._reduction import END, Reduction, unbounded
 from mdpsolve.numerics import EPS, Wide, all_below, compiled, in_parts, scaled
 from mdpsolve.parallel import Block
@@ -23,31 +20,6 @@ _FREE_ACCURACY = 1e-20
 """The same where an action is free, as a fraction of the value."""
 _CANCELS = 1e-13
 """The fraction of the values within which the costs round a loop count as cancelling exactly."""
-
-
-@dataclass(frozen=True)
-class _Jumps:
-    """The `Generator` of the `chosen` pairs of the nodes from `offset` on, assembled on demand."""
-
-    graph: Graph
-    chosen: np.ndarray
-    offset: int
-    leak: float
-
-    def tocsr(self) -> csr_array:
-        return self._rows
-
-    def escape(self) -> np.ndarray:
-        return np.where(self.chosen, self.graph.ending[self.chosen], 1.0) + self.leak
-
-    @cached_property
-    def _rows(self) -> csr_array:
-        arrays = _kernels.generator_rows(
-            *self.graph.arrays, self.chosen, self.offset, 1 + self.leak
-        )
-        rows = csr_array(arrays, (self.chosen.size, self.graph.nodes))
-        rows.sum_duplicates()
-        return rows
 
 
 @compiled
@@ -135,7 +107,7 @@ class ModelEquation:
         return rounding
 
     def generator(self, policy: np.ndarray, leak: float = 0.0) -> Generator:
-        return _Jumps(self._graph, self._chosen(policy), self._nodes.start, leak)
+        return ChosenJumps(self._graph, self._chosen(policy), self._nodes.start, leak)
 
     def proper_part(self, candidate: Iterate, policy: np.ndarray | None) -> np.ndarray | None:
         greedy = candidate.policy

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from mdpsolve.model import _search
-from mdpsolve.model._kernels import endings, first_pairs, jumps_of, renumbered
+from mdpsolve.model._graph_kernels import endings, first_pairs, jumps_of, renumbered
 from mdpsolve.model._tables import Tables
 from mdpsolve.numerics import Components, strong_components
 

@@ -8,7 +8,7 @@ from mdpsolve.iteration import Plan
 from mdpsolve.linear import BACKENDS, Cascade, Method, Traits, methods_of
 from mdpsolve.model._equation import ModelEquation
 from mdpsolve.model._plateaus import lower_bound
-from mdpsolve.model._reduction import WIDE_FRONT, Structure
+from mdpsolve.model._structure import WIDE_FRONT, Structure
 from mdpsolve.model._sweeper import ModelSweeper
 from mdpsolve.numerics import require_memory
 from mdpsolve.parallel import MpiTeam
@@ -53,6 +53,9 @@ def _methods(name: str, structure: Structure, traits: Traits) -> list[Method]:
     if name == "direct":
         require_memory(12 * structure.front**2, "factorising this model")
         return methods_of(name, traits)
-    names = [name, *["amg"] * (name == "krylov" and not structure.mixes_fast)]
-    names += ["direct"] * (structure.front < WIDE_FRONT)
+    names = [name]
+    if name == "krylov" and not structure.mixes_fast:
+        names.append("amg")
+    if structure.front < WIDE_FRONT:
+        names.append("direct")
     return [method for each in names for method in methods_of(each, traits)]

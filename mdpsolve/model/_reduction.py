@@ -5,9 +5,8 @@ can circle among themselves for free becomes one node, since all have one value.
 numbered so that a sweep meets each after the nodes that it mostly depends on.
 """
 
-import math
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -16,11 +15,10 @@ import numpy as np
 from mdpsolve.errors import InputError
 from mdpsolve.model import _search
 from mdpsolve.model._graph import Graph
+from mdpsolve.model._structure import Structure
 from mdpsolve.model._tables import Tables
 
 END = np.array([0])
-WIDE_FRONT = 10_000
-"""Beyond this, the dense block that a factorisation ends with takes hours."""
 
 
 def unbounded(tables: Tables, row: int) -> InputError:
@@ -29,32 +27,6 @@ def unbounded(tables: Tables, row: int) -> InputError:
     return InputError(
         f"the problem is unbounded: a cycle of {kind} runs through {tables.name(row)}"
     )
-
-
-@dataclass(frozen=True)
-class Structure:
-    """What decides the cost of a linear solve."""
-
-    largest: int
-    """The nodes of the largest strongly connected component."""
-    front: int
-    """The widest level of a breadth-first search in it: about the root of its nodes in a plane."""
-
-    @classmethod
-    def of(cls, graph: Graph, within: np.ndarray) -> "Structure":
-        """Measure the part of a graph that a mask of nodes gives."""
-        size = int(np.count_nonzero(within))
-        seed = np.flatnonzero(within)[size // 2] if size else 0
-        edges = graph.jumps.indptr[graph.first], graph.jumps.indices
-        return cls(
-            size, _search.widest_front(*edges, within, seed, 100 + 4 * math.isqrt(size), WIDE_FRONT)
-        )
-
-    @property
-    def mixes_fast(self) -> bool:
-        """Whether a few steps lead to a large part of the states, as in a random graph."""
-        is_wide = self.front >= min(WIDE_FRONT, max(self.largest // 16, 500))
-        return is_wide and self.front**2 > min(30 * self.largest, WIDE_FRONT**2 - 1)
 
 
 class Reduction:
@@ -75,9 +47,15 @@ class Reduction:
         self.node, self.graph = node, whole
         self.finite = np.ones(node.size, bool)
         self._free_moves = np.zeros(whole.cost.size, bool)
-        if not whole.always_ends:
+        self.always_ends = whole.always_ends
+        """Whether every policy of the model is proper."""
+        if not self.always_ends:
             self._simplify()
-        self._order()
+        self._check_costs()
+        self.is_ordered = not (self.graph.may_end_at_once and self._mixes_fast_as_one())
+        """In a random graph with a discount, no order is better than another."""
+        if self.is_ordered:
+            self._order()
 
     def _simplify(self) -> None:
         whole, tables = self._whole, self.tables
@@ -100,30 +78,23 @@ class Reduction:
             else Graph.of(tables, self.node, graph.row[graph.leaves])
         )
 
-    def _order(self) -> None:
+    def _check_costs(self) -> None:
         graph = self.graph
         if not np.isfinite(graph.cost).all():
             row = graph.row[np.argmin(np.isfinite(graph.cost))]
             raise InputError(
                 f"the cost of leaving {self.tables.name(row)} overflows floating point"
             )
-        self.distance, self.bounds = (
-            np.zeros(graph.nodes),
-            np.unique([0, 1, graph.nodes]).astype(np.int32),
-        )
-        self.always_ends = graph is self._whole and graph.always_ends
-        """Whether every policy is known to be proper."""
-        self.structure = (
-            Structure.of(graph, np.arange(graph.nodes) > 0)
-            if graph.may_end_at_once
-            else Structure(0, 0)
-        )
-        self.is_ordered = not self.structure.mixes_fast
-        """In a random graph with a discount, no order is better than another."""
-        if not self.is_ordered:
-            return
-        label, _, bounds = graph.components
-        self.structure = Structure.of(graph, label == np.argmax(np.diff(bounds)))
+
+    def _mixes_fast_as_one(self) -> bool:
+        """Take all nodes but the end as one component, and return whether that mixes fast."""
+        nodes, self.structure = self.graph.nodes, Structure.as_one_component(self.graph)
+        self.distance, self.bounds = np.zeros(nodes), np.array([0, 1, nodes], np.int32)
+        return self.structure.mixes_fast
+
+    def _order(self) -> None:
+        """Number the nodes by their component, and within it by their distance."""
+        graph, self.structure = self.graph, Structure.of(self.graph)
         order, self.bounds = graph.components.order.copy(), graph.components.bounds
         given = graph.arrays, graph.first, graph.owner, _efforts(graph), graph.inner_arrivals
         distance = _search.distances(*given, order, self.bounds)
@@ -141,10 +112,8 @@ class Reduction:
             lowest = np.minimum.reduceat(graph.jumps.indices, graph.jumps.indptr[1:-1])
             looks = _efforts(graph) + graph.jumps @ self.distance
             score[1:] = np.where(lowest < graph.owner[1:], looks[1:], np.inf)
-        best = np.flatnonzero(score == np.minimum.reduceat(score, graph.first[:-1])[graph.owner])[
-            ::-1
-        ]
-        start = np.zeros(graph.nodes, np.int32)
+        least, start = np.minimum.reduceat(score, graph.first[:-1]), np.zeros(graph.nodes, np.int32)
+        best = np.flatnonzero(score == least[graph.owner])[::-1]
         start[graph.owner[best]] = best - graph.first[graph.owner[best]]
         return start
 

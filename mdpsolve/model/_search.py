@@ -144,23 +144,24 @@ def distances(
 
 @compiled
 def widest_front(
-    starts: np.ndarray, to: np.ndarray, within: np.ndarray, seed: int, hub: int, enough: int
+    starts: np.ndarray, to: np.ndarray, label: np.ndarray, seeds: np.ndarray, hub: int, enough: int
 ) -> int:
-    """Return the largest level of a breadth-first search `within` a mask of nodes.
+    """Return the largest level of breadth-first searches, each within the label of its seed.
 
-    That estimates a separator. The search ends once it is `enough`, and follows no `hub`, a node
-    with more successors than that.
+    That estimates a separator. It stops at one that is `enough`. A `hub`, with more successors than
+    that, is not followed, unless it is the seed. Then the next level does not count.
     """
-    seen, queue = ~within, np.empty(within.size, np.int32)
-    head, tail, widest = 0, 1, 1
-    queue[0], seen[seed] = seed, True
-    while head < tail and widest < enough:
-        level, head = range(head, tail), tail
-        for place in level:
-            node = queue[place]
-            if starts[node + 1] - starts[node] <= hub or node == seed:
-                for entry in range(uint64(starts[node]), uint64(starts[node + 1])):
-                    if not seen[uint64(to[entry])]:
-                        seen[uint64(to[entry])], queue[tail], tail = True, to[entry], tail + 1
-        widest = max(widest, tail - head if node != seed else 1)
+    seen, queue, widest = np.zeros(label.size, np.bool_), np.empty(label.size, np.int32), 1
+    for seed in seeds:
+        head, tail, queue[0], seen[seed] = 0, 1, seed, True
+        while head < tail and widest < enough:
+            level, head = range(head, tail), tail
+            for place in level:
+                node = queue[place]
+                if starts[node + 1] - starts[node] <= hub or node == seed:
+                    for entry in range(uint64(starts[node]), uint64(starts[node + 1])):
+                        far = uint64(to[entry])
+                        if not seen[far] and label[far] == label[seed]:
+                            seen[far], queue[tail], tail = True, far, tail + 1
+            widest = max(widest, tail - head if head > 1 else 1)
     return widest

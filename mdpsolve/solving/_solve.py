@@ -48,8 +48,9 @@ def solve(
         lets value iteration find the answer, which an evaluation then confirms. Any other name
         is the solver of each policy's linear system, and policy iteration does the work.
     comm : communicator of mpi4py or PETSc, optional
-        The ranks for "auto", "sweeps" or "petsc"; for "petsc" the default is all of them. On ranks
-        the call is collective: each passes the same problem, and all but rank 0 get None.
+        The ranks for "auto", "sweeps", "multigrid" or "petsc"; for "petsc" the default is all of
+        them. On ranks the call is collective: each passes the same problem, and all but rank 0 get
+        None.
     tolerance : float
         The largest ``error_bound`` to accept. The iteration aims at about 1e-11 regardless.
     tie_tolerance : float
