@@ -32,16 +32,14 @@ class Sweeps:
         tile: int = LARGE_TILE,
     ) -> None:
         board, self._links, self._rates, self._most_factor = hops
-        self._board = board
-        self._block, self._ceiling, self._value = (
-            (block := board.block),
-            ceiling,
-            board.split(value),
-        )
-        fields = [self._board.split(cost) for cost in costs]
+        self._board, self._block = board, board.block
+        self._value, self._ceiling = board.split(value), ceiling
+        fields = [board.split(cost) for cost in costs]
         self._costs = (fields[0], None) if len(fields) == 1 else (None, np.stack(fields, axis=1))
         self.tiles = Tiles(board, tile, self._value[0])
-        self._levels = max(2, min(block.halo if block.has_halo else tile, tile) // 2 * 2)
+        self._levels = max(
+            2, min(self._block.halo if self._block.has_halo else tile, tile) // 2 * 2
+        )
         self.count, self._work = 0, 0.0
         """The sweeps so far, and the same weighted by the share of the block that they covered."""
         self._most_work = self._most_sweeps = np.inf

@@ -26,9 +26,8 @@ class ModelSweeper:
             discounted = 1 / max(equation.least_ending, 1e-100)
             steps = min(100 * self._reduction.distance.max(), discounted)
             value = max(equation.all_costs.max(), 0) * steps * equation.free
-        swept = self._settled(
-            equation.cost, value.copy(), max(error, _ROUNDING), np.full(value.size, 1e-300)
-        )
+        floor = np.full(value.size, 1e-300)
+        swept = self._settled(equation.cost, value.copy(), max(error, _ROUNDING), floor)
         yield Estimate(lambda: swept, 1.0)
 
     def correction(
@@ -56,7 +55,7 @@ class ModelSweeper:
     def _settled(
         self, cost: np.ndarray, value: np.ndarray, error: float, floor: np.ndarray
     ) -> np.ndarray:
-        """Sweep under the per-pair `cost` until values move by under `error` |value| + `floor`."""
+        """Sweep from arrays on this rank's pairs and nodes, and return the value on its nodes."""
         cost, value, floor = map(self._equation.team.joined, (cost, value, floor))
         value = self._in_order(cost, value, error, floor, _MOST_SWEEPS)
         return value[self._equation.block.owned[1]]
@@ -64,7 +63,7 @@ class ModelSweeper:
     def _in_order(
         self, cost: np.ndarray, value: np.ndarray, error: float, floor: np.ndarray, patience: float
     ) -> np.ndarray:
-        """Take Gauss-Seidel sweeps, on one component after another."""
+        """Sweep one component after another, until values move by under error |value| + floor."""
         graph, bounds = self._reduction.graph, self._reduction.bounds
         rows = *map(np.empty_like, graph.arrays[:2]), np.zeros_like(graph.jumps.indptr)
         given = graph.arrays, graph.first, cost, bounds, value, error, floor, float(patience)

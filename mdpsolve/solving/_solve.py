@@ -109,12 +109,12 @@ def checked_run(
     backend: str,
     comm: Any,
     question: Question,
-    tolerance: float = 1e-6,
-    tie_tolerance: float = 1e-6,
-    max_iterations: int = 1000,
+    tolerance: float = Settings.tolerance,
+    tie_tolerance: float = Settings.tie_tolerance,
+    max_iterations: int = Settings.max_iterations,
     progress: Callable[[Step], object] | None = None,
     checkpoint: PathLike | None = None,
-    checkpoint_interval: float = 60.0,
+    checkpoint_interval: float = Run.checkpoint_interval,
 ) -> Run:
     """Check the arguments of `solve`."""
     settings = Settings(
