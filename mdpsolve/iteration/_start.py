@@ -29,6 +29,7 @@ def first_iterate(
             observe(SweepStep.after(sweeper.count, estimate.done), estimate.value, None)
     if swept := estimate is not None:
         value = estimate.value()
+    is_known = value is not None
     if value is None:
         value = np.zeros(equation.least_cost.size)
     start = Iterate.at(equation, Wide.of(value), policy)
@@ -38,8 +39,8 @@ def first_iterate(
         # At strong force, sweeps get every digit at once. A result that names another method must
         # come from that method, so it is given their policy but only the leading digits.
         return Iterate.at(equation, Wide.of(_leading_digits(value)), start.policy)
-    if swept and equation.team.all(start.policy.min() >= 0):
-        # Those sweeps stop at the rounding of one float. Sweeps of the correction go on from there.
+    if plan.sweeps_freely and is_known and equation.team.all(start.policy.min() >= 0):
+        # Sweeps and checkpoints hold only one float. Sweeps of the correction go on from there.
         for _ in range(_CORRECTIONS):
             before, start = start.defect_excess, start.swept(sweeper)
             if start.defect_excess > before / 100:

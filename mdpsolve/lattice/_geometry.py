@@ -1,6 +1,7 @@
 """Shapes, targets and walls, and the hops that they allow."""
 
 import math
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -19,9 +20,12 @@ def actions_of(ndim: int) -> tuple[str, ...]:
     return ("+x", "-x", "+y", "-y", "+z", "-z")[: 2 * ndim]
 
 
+@cache
 def steps_of(ndim: int) -> np.ndarray:
     """Return the unit vector of each action and of each hop, in the order of the array's axes."""
-    return np.kron(np.eye(ndim, dtype=int)[::-1], [[1], [-1]])
+    steps = np.kron(np.eye(ndim, dtype=int)[::-1], [[1], [-1]])
+    steps.flags.writeable = False
+    return steps
 
 
 def shifts_of(shape: Shape) -> tuple[int, ...]:

@@ -81,7 +81,9 @@ def _fastest(equation: LatticeEquation, on_stencil: bool) -> str:
         return "sweeps"
     if is_alone and _factorises_cheaply(lattice):
         return "direct"
-    return "multigrid" if on_stencil else "amg"
+    if on_stencil and not regime.is_strong:
+        return "multigrid"
+    return "amg" if is_alone else "petsc"
 
 
 def _factorises_cheaply(lattice: Lattice) -> bool:

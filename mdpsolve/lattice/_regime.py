@@ -33,6 +33,11 @@ class Regime:
         return self.flowing and not self.diffusive
 
     @property
+    def is_strong(self) -> bool:
+        """Whether the control is so strong that a particle rarely hops sideways."""
+        return self.control > 0.6
+
+    @property
     def is_open(self) -> bool:
         """Whether the force alone carries a particle straight to a target."""
         return not (self.has_walls or self.flowing)

@@ -14,8 +14,6 @@ from mdpsolve.lattice._hops import Hops
 from mdpsolve.lattice._sweeps import LARGE_TILE, SMALL_TILE, Sweeps
 
 _SWEEPS_PER_REPORT = 64
-_STRONG = 0.6
-"""The bias of a control under which a particle rarely hops sideways."""
 _SLOWEST_DRIFT = 0.01
 """The budget of the first sweeps grows as the bias falls, but not below this bias."""
 
@@ -39,7 +37,7 @@ class LatticeSweeper:
         # that wait for a rare sideways hop, which GMRES settles in a few steps. A stack always has
         # some, and its lattices are too small for tiles to single them out.
         is_stack = equation.sites > equation.lattice.sites
-        self._only_crosses = is_stack and regime.is_open and regime.control > _STRONG
+        self._only_crosses = is_stack and regime.is_open and regime.is_strong
         self.count = 0
 
     def approach(self, value: np.ndarray | None, error: float) -> Iterator[Estimate]:
@@ -54,7 +52,7 @@ class LatticeSweeper:
         start = block.extend(ceiling * equation.free if value is None else value)
         reach = self._reach / 2 if error else self._reach  # for half the digits, or fewer
         in_band = value is None and self._in_band and not self._only_crosses
-        is_narrow = in_band and regime.control > _STRONG and regime.sides > 4 * reach
+        is_narrow = in_band and regime.is_strong and regime.sides > 4 * reach
         tile = SMALL_TILE if is_narrow else LARGE_TILE
         sweeps = Sweeps(self._hops, start, [equation.cost], ceiling, tile)
         band = reach if in_band else None

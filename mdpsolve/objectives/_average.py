@@ -48,8 +48,8 @@ def average(tables: Tables, totals: Totals) -> tuple[Answer, np.ndarray]:
             f"{totals.settings.tolerance:.1e}: the process mixes too slowly for floating point, "
             "or the tolerance is below its rounding"
         )
-    bias, row = _least_bias(tables, gain, keeps_gain, sets, staying, totals)
-    optimal = _ties(tables, gain, keeps_gain, bias, totals.settings.tie_tolerance)
+    bias, rounding, row = _least_bias(tables, gain, keeps_gain, sets, staying, totals)
+    optimal = _ties(tables, gain, keeps_gain, bias, rounding, totals.settings.tie_tolerance)
     optimal[row[row >= 0]] = True
     return Answer(gain, row, optimal, bound), bias.high
 
@@ -96,8 +96,8 @@ def _least_bias(
     sets: Recurrent,
     staying: Gains,
     totals: Totals,
-) -> tuple[Wide, np.ndarray]:
-    """Return the least bias of any policy with the least gain, and the rows of such a policy.
+) -> tuple[Wide, np.ndarray, np.ndarray]:
+    """Return the least bias of any policy with the least gain, its rounding, and the rows.
 
     It is the potential plus the total of the advantages, up to a set where none are left to pay.
     To stay there adds minus the long-run mean of the potential, since a bias has the mean 0.
@@ -118,11 +118,18 @@ def _least_bias(
     row = np.r_[rows, -1][solved.row]
     stays = np.isin(level.member[tables.state[means.rows]], level.member[row >= excess.size])
     row[tables.state[means.rows[stays]]] = means.rows[stays]
-    return potential.plus(solved.value).plus(solved.remainder), row
+    # A bias near 0 may be the difference of two larger parts, and keeps their rounding.
+    rounding = 16 * EPS * (np.abs(solved.value) + EPS * np.abs(tables.cost).max(initial=0))
+    return potential.plus(solved.value).plus(solved.remainder), rounding, row
 
 
 def _ties(
-    tables: Tables, gain: np.ndarray, keeps_gain: np.ndarray, bias: Wide, tolerance: float
+    tables: Tables,
+    gain: np.ndarray,
+    keeps_gain: np.ndarray,
+    bias: Wide,
+    rounding: np.ndarray,
+    tolerance: float,
 ) -> np.ndarray:
     """Mark the rows that attain both equations, by the tie rule of a total."""
     advantage, size, _ = row_advantages(tables, bias)
@@ -131,4 +138,5 @@ def _ties(
     np.maximum.at(spread, tables.state, gap)
     unit = np.minimum(np.maximum(np.abs(tables.cost), np.abs(own_gain)), spread[tables.state])
     noise = 8 * _NOISE * (size + np.abs(gain).max())
+    noise += tables.transitions @ rounding + tables.transitions.sum(axis=1) * rounding[tables.state]
     return keeps_gain & (gap <= max(tolerance, 1e-10) * unit + noise)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -85,7 +86,10 @@ def overview(
     least = 1.0 if {"window", "survival"} & set(names) else 0.4
     figure = _laid_out(rows, _MAP_WIDTH * min(max(*heights, least), 1.5))
     force = result.attrs.get("force")
-    title = "×".join(map(str, shape)) + (" lattice" if window is None else " sample of a lattice")
+    title = "×".join(map(str, shape)) + " lattice"
+    if window is not None:
+        step = max(int(np.diff(result[dim].values).max(initial=1)) for dim in axes_of(result))
+        title = f"lattice sampled at one site in {step} along each axis"
     title += f", force {force:g}" if isinstance(force, float) else ""
     figure.suptitle(title, y=1 - 0.1 / figure.get_figheight())
     return figure

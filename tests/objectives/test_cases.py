@@ -103,3 +103,17 @@ def test_every_answer_survives_a_file(question):
 def test_bad_questions(question, message):
     with pytest.raises(InputError, match=message):
         solve(**{"problem": MODEL} | question)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_all_ways_to_stay_for_free_tie_in_the_long_run(seed):
+    rng, states = np.random.default_rng(seed), 150
+    state, rows = np.arange(3 * states) // 3, np.zeros((3 * states, states))
+    for share in rng.dirichlet([1, 1], state.size).T:
+        np.add.at(rows, (np.arange(state.size), rng.integers(0, states, state.size)), share)
+    cost = rng.random(state.size) * (rng.random(state.size) < 0.3)
+    free = cost == 0
+    for _ in range(states):  # keep the free rows that lead only to states with such a row
+        free &= rows @ ~np.isin(np.arange(states), state[free]) == 0
+    assert free.any()
+    assert solve(MDP(rows, cost, state), objective="average").optimal.values[free].all()
