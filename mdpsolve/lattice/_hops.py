@@ -53,7 +53,11 @@ def _factor(radius: float) -> float:
 
     A policy that steers round traps and walls drifts more slowly than its rates suggest. So the
     excess over 1 is that of Young's factor to the power 3/4. At 1/2 the sweeps diverge.
+
+    At strong force there is nothing to gain, and a value that overshoots is slow to climb back.
     """
+    if radius < 0.25:
+        return 1.0
     youngs = 2 / (1 + np.sqrt(max(1 - radius**2, 1e-4)))
     root = np.sqrt(youngs - 1)
     return 1 + root * np.sqrt(root)

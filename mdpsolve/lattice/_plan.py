@@ -31,8 +31,10 @@ _SPECTRAL_PECLET, _SPECTRAL_TARGETS = 0.5, 16
 """Up to these, free diffusion is the best preconditioner."""
 _SWEEPS_START, _SWEEPS_PECLET = {2: 0.011, 3: 0.04}, 4.0
 """Above this bias, by dimension, and this Péclet number, sweeps beat PyAMG to a first policy."""
-_SWEEPS_HELP, _SWEEPS_WIN = 0.05, 0.17
+_SWEEPS_HELP, _SWEEPS_HELP_IF_HINDERED, _SWEEPS_WIN = 0.05, 0.11, 0.17
 """The biases of the control above which sweeps beat multigrid to a policy, and to the answer."""
+_TRAPS_DOMINATE = 4
+"""The mean slowness, in units of the least, above which the policy mostly steers round traps."""
 _DIRECT_SITES, _DIRECT_WIDTH = 2500, 8
 """A factorisation beats multigrid up to that many sites, or on a strip of that width."""
 
@@ -92,10 +94,15 @@ def _factorises_cheaply(lattice: Lattice) -> bool:
 
 def _evaluates_cheaply(name: str, equation: LatticeEquation) -> bool:
     """Return whether policy iteration from free diffusion beats sweeps to a good policy."""
+    regime = equation.regime
     if name == "multigrid":
-        return equation.regime.control < _SWEEPS_HELP
+        # Obstacles slow sweeps down, while traps multiply the iterations.
+        is_hindered = not regime.is_open or equation.lattice.barriers is not None
+        cost = equation.team.sum(equation.cost[equation.block.inner].sum()) / equation.sites
+        is_hindered &= cost < _TRAPS_DOMINATE
+        return regime.control < (_SWEEPS_HELP_IF_HINDERED if is_hindered else _SWEEPS_HELP)
     is_corridor = name == "direct" and equation.hops_per_site < _CORRIDOR_HOPS
-    return is_corridor and not equation.regime.flowing
+    return is_corridor and not regime.flowing
 
 
 def _sweeps_start(equation: LatticeEquation) -> bool:

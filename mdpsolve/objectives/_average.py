@@ -20,6 +20,8 @@ from mdpsolve.objectives._question import Totals
 
 _NOISE = 1e-13
 """The fraction of their terms within which two gains, or two advantages, count as equal."""
+_LEAST_BIAS = 1e-20
+"""The fraction of the largest cost below which a bias is not resolved."""
 
 
 def undiscounted(tables: Tables) -> Tables:
@@ -119,7 +121,7 @@ def _least_bias(
     stays = np.isin(level.member[tables.state[means.rows]], level.member[row >= excess.size])
     row[tables.state[means.rows[stays]]] = means.rows[stays]
     # A bias near 0 may be the difference of two larger parts, and keeps their rounding.
-    rounding = 16 * EPS * (np.abs(solved.value) + EPS * np.abs(tables.cost).max(initial=0))
+    rounding = 16 * EPS * np.abs(solved.value) + _LEAST_BIAS * np.abs(tables.cost).max(initial=0)
     return potential.plus(solved.value).plus(solved.remainder), rounding, row
 
 
