@@ -56,8 +56,8 @@ class ModelEquation:
         self.cost = self.all_costs[pairs]
         self.least_cost = least_per_state(self.first, self.cost, self.free)
         self.least_ending = float(graph.ending[1:].min(initial=1.0))
-        self.ends_soon = self.least_ending > 1e-9
-        """Whether every step may end, as under a discount, so that any policy can be evaluated."""
+        self.ends_soon = reduction.most_steps < np.inf
+        """Whether any policy can be evaluated, as under a discount."""
         # As on the lattice, with two roundings in each probability.
         self.data_error = 4 * EPS * graph.nodes
         self._has_free_pairs = not graph.cost[1:].all()

@@ -29,14 +29,12 @@ def plan_for(asked: str, equation: ModelEquation, *, few_evaluations: bool = Fal
     else:
         methods = _methods(_fastest(structure) if chooses else asked, structure, traits)
     backend = Cascade(methods, math.sqrt(equation.reduction.graph.nodes), team)
-    sweeper = ModelSweeper(equation)
-    steps = sweeper.most_steps() if equation.may_be_flat else math.inf
     return Plan(
         backend,
-        sweeper,
+        ModelSweeper(equation),
         chooses or few_evaluations,
-        start_is_safe=equation.ends_soon or steps < math.inf,
-        most_steps=steps,
+        start_is_safe=equation.ends_soon,
+        most_steps=equation.reduction.most_steps if equation.may_be_flat else math.inf,
         lower_bound=partial(lower_bound, equation, plan_for) if equation.may_be_flat else None,
     )
 

@@ -16,9 +16,14 @@ from mdpsolve.errors import InputError
 from mdpsolve.model import _search
 from mdpsolve.model._graph import Graph
 from mdpsolve.model._structure import Structure
+from mdpsolve.model._sweep_kernels import settle
 from mdpsolve.model._tables import Tables
+from mdpsolve.numerics import stop_if_overdue
 
 END = np.array([0])
+_MOST_STEPS = 1e9
+"""Up to so many steps, any policy can be evaluated."""
+_STEPS_PATIENCE = 175
 
 
 def unbounded(tables: Tables, row: int) -> InputError:
@@ -56,6 +61,8 @@ class Reduction:
         """In a random graph with a discount, no order is better than another."""
         if self.is_ordered:
             self._order()
+        self.most_steps = self._bound_on_steps()
+        """A mean number of steps that no policy exceeds from any node, or inf if none is known."""
 
     def _simplify(self) -> None:
         whole, tables = self._whole, self.tables
@@ -116,6 +123,30 @@ class Reduction:
         best = np.flatnonzero(score == least[graph.owner])[::-1]
         start[graph.owner[best]] = best - graph.first[graph.owner[best]]
         return start
+
+    def sweep(
+        self, cost: np.ndarray, value: np.ndarray, error: float, floor: np.ndarray, patience: int
+    ) -> int:
+        """Sweep `value` under the per-pair `cost`, as `settle` does, and count the sweeps."""
+        graph, progress = self.graph, np.array([1, 0, 1, 1])
+        rows = *map(np.empty_like, graph.arrays[:2]), np.zeros_like(graph.jumps.indptr)
+        given = graph.arrays, graph.first, cost, self.bounds, value, error, floor, patience
+        scratch = rows, np.empty(graph.nodes)
+        while progress[0] < self.bounds.size - 1:
+            settle(*given, not self.is_ordered, scratch, progress)
+            stop_if_overdue()
+        return int(progress[3])
+
+    def _bound_on_steps(self) -> float:
+        """If W falls by at least 1/2 in every step, every policy ends within 2 W."""
+        graph, value = self.graph, np.zeros(self.graph.nodes)
+        if (least_ending := graph.ending[1:].min(initial=1.0)) > 1 / _MOST_STEPS:
+            return 1 / float(least_ending)
+        if not self.always_ends or graph.cost[1:].all():  # where all steps cost, costs bound them
+            return np.inf
+        self.sweep(np.full(graph.cost.size, -1.0), value, 0.0, value + 0.1, _STEPS_PATIENCE)
+        falls = (graph.jumps @ value - value[graph.owner])[1:].min() > 0.51
+        return -2 * value.min() if falls and -2 * value.min() < _MOST_STEPS else np.inf
 
     def restricted(self, rows: np.ndarray, cost: np.ndarray) -> "Reduction":
         """Return the reduction of the model with other costs, in which only some rows count.

@@ -25,7 +25,7 @@ def settle(
     value: np.ndarray,
     error: float,
     floor: np.ndarray,
-    patience: float,
+    patience: int,
     shifts: bool,
     scratch: tuple[Jumps, np.ndarray],
     progress: np.ndarray,

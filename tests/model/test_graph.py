@@ -54,7 +54,7 @@ def test_no_policy_takes_more_than_the_most_steps(seed):
     rng = np.random.default_rng(seed)
     rows = random_rows(rng, ending=0.1 * (np.arange(2 * STATES) > 3))
     equation = equation_of(model_of(rows, 1.0 * (rng.random(2 * STATES) < 0.5)))
-    most = ModelSweeper(equation).most_steps()
+    most = equation.reduction.most_steps
     if most < np.inf:
         for _, chain in policies(rows):  # a self-loop is no step
             leaves = 1 - chain.diagonal()
@@ -81,7 +81,7 @@ def test_sweeps_find_the_optimum_and_the_steps_bound_a_disturbed_value(sign, see
         abs(truth) > 1e-15
     )
     disturbed *= 1 + 1e-6 * rng.normal(size=found.size)
-    bound = error_by_steps(Iterate.at(equation, Wide.of(disturbed)), sweeper.most_steps())
+    bound = error_by_steps(Iterate.at(equation, Wide.of(disturbed)), equation.reduction.most_steps)
     assert (
         bound < 0.1
         and (np.abs(to_states(disturbed) - truth) <= bound * np.abs(truth) + 1e-15).all()
