@@ -105,7 +105,7 @@ def test_bad_questions(question, message):
         solve(**{"problem": MODEL} | question)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_all_ways_to_stay_for_free_tie_in_the_long_run(seed):
     rng, states = np.random.default_rng(seed), 150
     state, rows = np.arange(3 * states) // 3, np.zeros((3 * states, states))

@@ -158,6 +158,7 @@ def test_the_command_writes_slab_by_slab_what_the_serial_one_does(ranks, options
     assert Path("ranks.png").stat().st_size > 10_000
 
 
+@needs_mpi
 def test_exception_on_one_rank_ends_all():
     run = mpiexec(3, "-c", SABOTAGE.format("raise KeyError('planted')"), *JOB[2:])
     check_failure(run, "rank 1: KeyError: 'planted'")
