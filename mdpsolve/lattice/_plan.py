@@ -71,13 +71,13 @@ def _fastest(equation: LatticeEquation, on_stencil: bool) -> str:
     is_alone = not isinstance(equation.team, MpiTeam)
     is_even = not lattice.has_walls and lattice.barriers is None
     transforms = is_even and len(lattice.targets) <= _SPECTRAL_TARGETS
-    transforms &= transforms_quickly(lattice.shape)
+    transforms &= is_alone and regime.peclet < _SPECTRAL_PECLET
 
     if not is_alone and has_petsc_preconditioner():
         return "petsc"
     if is_alone and equation.hops_per_site < _MAZE_HOPS:
         return "direct"
-    if is_alone and transforms and regime.peclet < _SPECTRAL_PECLET:
+    if transforms and transforms_quickly(lattice.shape):  # last, as it may load scipy.fft
         return "spectral"
     if on_stencil and _sweeps_start(equation) and regime.control > _SWEEPS_WIN:
         return "sweeps"

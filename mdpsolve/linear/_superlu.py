@@ -30,16 +30,14 @@ def refinable(residual: float) -> float:
 class Direct:
     """The `Solver` that factorises. An M-matrix needs no pivoting, which would cause fill."""
 
-    def __init__(self, matrix: Generator | csr_array, keep_order: bool = False) -> None:
+    def __init__(self, matrix: Generator | csr_array) -> None:
         rows = matrix.tocsr()
         states, columns = rows.shape[0], rows.tocsc()
         require_memory(factor_bytes(states), f"factorising {states:,} states")
         self.inverse = splu(
             columns,
-            permc_spec="NATURAL" if keep_order else ordering_for(rows),
+            permc_spec=ordering_for(rows),
             diag_pivot_thresh=0,
-            relax=1 if keep_order else None,
-            panel_size=1 if keep_order else None,
             options={"SymmetricMode": True},
         ).solve
 
